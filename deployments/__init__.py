@@ -1,0 +1,1 @@
+"""Private. Prefect deployments and their schedules."""

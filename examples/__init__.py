@@ -1,0 +1,1 @@
+"""Private. The portfolios that `bidflow init` writes."""

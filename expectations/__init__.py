@@ -1,0 +1,1 @@
+"""Private. Great Expectations suites for inputs, scenarios and offers."""

@@ -1,0 +1,1 @@
+"""Private. One Prefect flow per job, and the command line on top of them."""

@@ -1,0 +1,1 @@
+"""Private. Pure computation: no Prefect, network or files."""

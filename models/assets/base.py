@@ -1,0 +1,149 @@
+"""What every asset kind provides: parameters, a plan, a real-time rule and an independent recheck."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..arrays import Floats
+from ..calendar import MADRID, ONE_DAY, Day, in_utc
+from ..portfolio.section import Name, Section, Share
+from ..portfolio.sources import Site
+from ..scenarios.scenario_set import Source
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..optimise.block import AssetBlock
+    from .operator import Operator, Shift
+
+State = dict[str, float]
+"""What an asset carries over midnight."""
+States = dict[str, State]
+Trace = dict[str, Floats]
+"""An asset's named [scenario, period] quantities. `power_mw`, positive into the grid, is always there."""
+
+
+class Metered(Section):
+    """A quantity known from its metered history."""
+
+    actual: str = Field(min_length=1)
+    """The metered series."""
+    predictors: tuple[str, ...] = ()
+    """Series known at the gate that help to forecast it."""
+    scale: float = Field(default=1, gt=0)
+    """Multiplies `actual`."""
+
+
+class Outage(Section):
+    """A planned outage or derate."""
+
+    start: dt.datetime | dt.date
+    """A day, or a time; Madrid time unless it has an offset."""
+    end: dt.datetime | dt.date
+    """The last day, or the time at which the asset is back."""
+    available_share: Share = 0
+    """The share of its power that the asset keeps."""
+
+    def span(self) -> tuple[dt.datetime, dt.datetime]:
+        def instant(value: dt.date, day_offset: dt.timedelta) -> dt.datetime:
+            if isinstance(value, dt.datetime):
+                return value.replace(tzinfo=value.tzinfo or MADRID).astimezone(dt.UTC)
+            return in_utc(value + day_offset)
+
+        return instant(self.start, dt.timedelta()), instant(self.end, ONE_DAY)
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if not 1990 <= self.start.year <= self.end.year <= 2200 or self.span()[1] <= self.span()[0]:
+            raise ValueError("an outage must end after it starts, between the years 1990 and 2200")
+        return self
+
+
+WeatherModel = Callable[[Mapping[str, Floats], "pd.DatetimeIndex", Site], Floats]
+"""Weather by kind, each [..., time]; the middle of each interval; the site -> MW of the same shape."""
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """An asset's uncertain input in MW, and the ways to learn it: a meter, the weather or a stated profile."""
+
+    asset: str
+    series: str  # its name in scenario sets and forecast.csv
+    source: Source
+    capacity_mw: float
+    metered: Metered | None = None
+    site: str | None = None
+    weather: tuple[str, ...] = ()  # of wind_speed_ms, ghi_w_m2, dni_w_m2, temperature_c; the first is the driver
+    hub_height_m: float | None = None  # wind_speed_ms is at this height
+    shear_exponent: float = 1 / 7
+    from_weather: WeatherModel | None = None
+    profile_mw: tuple[float, ...] | None = None  # 24 means by local hour
+    profile_deviation_share: float = 0.0  # the standard deviation around them
+
+
+@dataclass(frozen=True)
+class Merit:
+    """How an asset shapes its unit's curve at prices outside the sampled ones."""
+
+    runs_above_eur_mwh: float = 0.0  # below this it withdraws what it planned to sell
+    sells_out_above_eur_mwh: float | None = None  # above this it offers all it can give
+    sell_out_mw: Floats | None = None  # [period]
+    buys_below_eur_mwh: float | None = None  # it keeps its planned purchase up to this price
+    fixed: bool = False  # its power is settled before the auction, whatever the price
+
+
+class Asset(Section):
+    """The keys that every asset has."""
+
+    name: Name
+    """Unique in the portfolio."""
+    kind: Any
+    unit: Name | None = None
+    """Assets with the same unit share one curve. By default, the portfolio's name."""
+    outages: tuple[Outage, ...] = ()
+    """Planned outages and derates."""
+
+    def availability(self, day: Day) -> Floats:
+        """The share of its power that the asset has in each period. An outage takes every period it touches."""
+        share = np.ones(day.periods)
+        length = dt.timedelta(minutes=day.period_minutes)
+        for outage in self.outages:
+            start, end = outage.span()
+            touched = np.array([begin < end and begin + length > start for begin in day.starts])
+            share[touched] = np.minimum(share[touched], outage.available_share)
+        return share
+
+    def uncertain(self) -> Uncertain | None:
+        return None
+
+    def initial_state(self) -> State:
+        return {}
+
+    def state_faults(self, state: State) -> Iterator[str]:
+        """Why a measured state cannot be this asset's."""
+        return iter(())
+
+    def range_mw(self, day: Day) -> tuple[Floats, Floats]:
+        """The most that it can draw and the most that it can give in each period, both positive."""
+        raise NotImplementedError
+
+    def merit(self, day: Day, state: State, emission_price_eur_kg: Mapping[Any, float]) -> Merit:
+        return Merit()
+
+    def plan(self, block: AssetBlock) -> None:
+        """Declares the asset's variables, limits, power, reserve, cost and emissions for one scenario."""
+        raise NotImplementedError
+
+    def operate(self, shift: Shift) -> Operator:
+        """The rule that runs the asset in real time."""
+        raise NotImplementedError
+
+    def recheck(self, day: Day, state: State, trace: Trace) -> Iterator[str]:
+        """Physical faults in a plan or a delivery, found without the code that made it."""
+        raise NotImplementedError

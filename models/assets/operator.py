@@ -1,0 +1,69 @@
+"""Real-time operation: each period, an asset says what it will give and how far it can move from that."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..calendar import Day
+from .base import State, Trace
+
+
+@dataclass(frozen=True)
+class Shift:
+    """What an asset's operator is handed for a day. Arrays are [scenario, period]."""
+
+    day: Day
+    state: State
+    planned: Trace  # re-planned once the auction result was known
+    actual: Mapping[str, Floats]  # wind, sun and load as they turn out; read only up to the current period
+    day_ahead_eur_mwh: Floats
+    extra_call_mw: Floats  # reserve called beyond what the plan expected, upward positive
+    reserve_backing_h: float
+    emission_price_eur_kg: Mapping[Any, float]
+
+
+@dataclass(frozen=True)
+class Tranche:
+    """Room to move: upward at a cost, or downward for a saving."""
+
+    mw: Floats
+    eur_mwh: Floats | float
+    weighted: bool = True  # False: judged against the plain expected imbalance price
+
+
+@dataclass(frozen=True)
+class Options:
+    power_mw: Floats
+    up: Sequence[Tranche] = ()
+    down: Sequence[Tranche] = ()
+
+
+class Operator:
+    """Follows the plan exactly. Kinds that can help with deviations, or that carry a state, override this."""
+
+    def __init__(self, shift: Shift) -> None:
+        self.shift = shift
+        self.trace: Trace = {name: values.copy() for name, values in shift.planned.items()}
+
+    def options(self, t: int) -> Options:
+        return Options(self.shift.planned["power_mw"][:, t])
+
+    def run(self, t: int, power_mw: Floats) -> None:
+        """Records what the asset gave in period `t`."""
+        self.trace["power_mw"][:, t] = power_mw
+
+    def cost_eur(self) -> Floats:
+        """The day's cost in each scenario, on the cost curves as written."""
+        return np.zeros(len(self.trace["power_mw"]))
+
+    def emissions_kg(self) -> dict[str, Floats]:
+        return {}
+
+    def end_state(self, trace: Trace) -> State:
+        """The state at midnight in the first scenario of a plan or a delivery."""
+        return {}

@@ -1,0 +1,67 @@
+"""What the optimiser, the settlement and the reports ask of a forecast."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from ..arrays import Floats
+from ..calendar import Day
+from ..scenarios.scenario_set import ScenarioSet
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How well a family of distributions fits one series."""
+
+    series: str
+    family: str
+    samples: int
+    ks_distance: float
+
+
+class Forecast(Protocol):
+    """One delivery day's distributions. Every method is seeded: the same call gives the same answer."""
+
+    @property
+    def day(self) -> Day: ...
+
+    @property
+    def fits(self) -> Sequence[Fit]: ...
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """Assumptions that a reader of the report must know."""
+        ...
+
+    def scenarios(self) -> ScenarioSet:
+        """The set that the morning's model is solved on."""
+        ...
+
+    def fresh(self, day_ahead_eur_mwh: Floats | None = None) -> ScenarioSet:
+        """Draws that no optimiser sees, grouped under few price paths (under the given one, once it is known)."""
+        ...
+
+    def point(self) -> ScenarioSet:
+        """The one best forecast of every series."""
+        ...
+
+    def given_prices(self, day_ahead_eur_mwh: Floats) -> ScenarioSet:
+        """What an operator expects after seeing each of these [path, period] auction results.
+
+        Scenarios come path by path, the same few for each, with the same probabilities: evenly spread levels of
+        output and load. Imbalance, reserve and intraday prices are their expectations given the path.
+        """
+        ...
+
+    def after_auction(self, day_ahead_eur_mwh: Floats) -> ScenarioSet:
+        """The set that a re-bid is solved on: this one price path, and reserve price paths with draws under each."""
+        ...
+
+    def table(self) -> pd.DataFrame:
+        """The rows of `forecast.csv`."""
+        ...

@@ -1,0 +1,1 @@
+"""Private. Each market's rules, offers and cash."""

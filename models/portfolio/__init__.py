@@ -1,0 +1,1 @@
+"""Private. The portfolio file's schema."""

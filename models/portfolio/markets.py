@@ -1,0 +1,87 @@
+"""The markets that a portfolio trades in, and its limits there."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from .section import Cost, Megawatts, Section, Share
+
+Pollutant = Literal["so2", "nox", "co2"]
+KG_PER_LB = 0.45359237
+
+
+class DayAhead(Section):
+    """The day-ahead auction."""
+
+    price_steps: int | None = Field(default=None, ge=1, le=20)
+    """Price ranges per period in which the model may choose a different quantity. Many steps on few paths overfit.
+    By default, one per price outcome for a tree or history, and for paths 3, or 8 for a unit that burns fuel."""
+
+
+class AssumedSpread(Section):
+    """Imbalance prices assumed to be the day-ahead price minus and plus the larger of two amounts."""
+
+    share_of_price: float = Field(default=0, ge=0, le=10)
+    """A share of the absolute day-ahead price."""
+    minimum_eur_mwh: Cost = 0
+    """The least spread."""
+
+
+class Imbalance(Section):
+    """How deviations from what was sold are priced and avoided."""
+
+    assumed_spread: AssumedSpread | None = None
+    """Replaces the imbalance price series. Every report says so."""
+    netted: bool = True
+    """Whether deviations net over all bidding units, as they do for one balance-responsible party."""
+    spread_floor_eur_mwh: float = Field(default=1, ge=0.01, le=1000)
+    """The least that a deviation is expected to lose against the day-ahead price, so that it never pays."""
+    spread_weight: float = Field(default=4, ge=1, le=100)
+    """Multiplies that expected loss when deciding, in the plan and in delivery. It is never reported as cash."""
+
+
+class Reserve(Section):
+    """Reserve capacity. The table, even empty, switches the market on."""
+
+    product: Literal["up_down", "band", "spinning"] | None = None
+    """`up_down`: Spain's two capacity auctions. `band`: one band held both ways and paid once. `spinning`: the
+    papers' upward reserve, with one curve whatever the day-ahead result. By default, Spain's product on the day."""
+    call_share: Share = 0.05
+    """The expected share of the reserve held that is called as energy, in each direction."""
+    up_calls: str | None = None
+    """A series with the share of upward reserve called in each period, for settlement."""
+    down_calls: str | None = None
+    """The same for downward reserve."""
+    response_minutes: float = Field(default=10, gt=0, le=60)
+    """A thermal unit may hold what it can ramp in this time."""
+    backing_h: float = Field(default=1, ge=0, le=24)
+    """Storage keeps the energy, or the room, for a full call that lasts this long."""
+    price_steps: int = Field(default=5, ge=1, le=25)
+    """Price ranges per period in a reserve curve."""
+
+
+class Intraday(Section):
+    """The first intraday auction. The table, even empty, switches the market on."""
+
+    cap_share: Share = 0.3
+    """The most that a unit sells or buys, as a share of its capacity in that direction."""
+    arbitrage: bool = False
+    """Whether the plan may earn from an expected difference between the intraday and day-ahead prices."""
+
+
+class Grid(Section):
+    """The connection that all assets share."""
+
+    max_import_mw: Megawatts | None = None
+    """The most that the portfolio can draw."""
+    max_export_mw: Megawatts | None = None
+    """The most that the portfolio can feed in."""
+
+
+class Emissions(Section):
+    """What emissions cost."""
+
+    price_eur_kg: dict[Pollutant, Cost] = {}
+    """A price per pollutant, charged on actual output."""
+    quota_kg: dict[Pollutant, float] = {}
+    """A free daily allowance per pollutant: what is left is sold, and any excess bought, at its price."""

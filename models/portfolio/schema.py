@@ -1,0 +1,100 @@
+"""The portfolio file as a whole."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from ..assets.base import Asset, States, Uncertain
+from ..assets.kinds import AnyAsset
+from .markets import DayAhead, Emissions, Grid, Imbalance, Intraday, Reserve
+from .operations import Operations
+from .planning import Decisions, RiskSettings, SolverSettings
+from .scenarios import ScenarioSettings
+from .section import Name, Section
+from .sources import Simulation, Site, Sources
+from .studies import FrontierSettings
+
+MAX_ASSETS = 500
+
+
+class Portfolio(Section):
+    """A producer's or consumer's assets, markets and data."""
+
+    format_version: int = Field(default=1, ge=1, le=1)
+    """The version of this file format."""
+    name: Name
+    """Names the output folder and the default bidding unit."""
+    assets: tuple[AnyAsset, ...] = Field(min_length=1, max_length=MAX_ASSETS)
+    sites: tuple[Site, ...] = ()
+    sources: Sources | None = None
+    simulation: Simulation | None = None
+    day_ahead: DayAhead = DayAhead()
+    imbalance: Imbalance = Imbalance()
+    reserve: Reserve | None = None
+    intraday: Intraday | None = None
+    grid: Grid = Grid()
+    emissions: Emissions = Emissions()
+    risk: RiskSettings = RiskSettings()
+    decisions: Decisions = Decisions()
+    scenarios: ScenarioSettings = ScenarioSettings()
+    solver: SolverSettings = SolverSettings()
+    frontier: FrontierSettings = FrontierSettings()
+    operations: Operations = Operations()
+
+    @model_validator(mode="after")
+    def _references_hold(self) -> Self:
+        faults = [
+            f"two {what} are named {name!r}"
+            for what, items in (("assets", self.assets), ("sites", self.sites))
+            for name, count in Counter(item.name for item in items).items()
+            if count > 1
+        ]
+        sites = {site.name for site in self.sites}
+        faults += [
+            f"asset {need.asset!r} is at site {need.site!r}, which is not in [[sites]]"
+            for need in self.uncertain
+            if need.site is not None and need.site not in sites
+        ]
+        faults += [
+            f"emissions.quota_kg has {pollutant}, but emissions.price_eur_kg gives it no price"
+            for pollutant in self.emissions.quota_kg
+            if pollutant not in self.emissions.price_eur_kg
+        ]
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+    @property
+    def uncertain(self) -> list[Uncertain]:
+        """The assets' uncertain inputs."""
+        return [need for asset in self.assets if (need := asset.uncertain()) is not None]
+
+    @property
+    def units(self) -> dict[str, list[Asset]]:
+        """Each bidding unit's assets."""
+        units: dict[str, list[Asset]] = {}
+        for asset in self.assets:
+            units.setdefault(asset.unit or self.name, []).append(asset)
+        return units
+
+    @property
+    def balance_groups(self) -> list[list[str]]:
+        """The sets of bidding units whose deviations net."""
+        return [list(self.units)] if self.imbalance.netted else [[unit] for unit in self.units]
+
+    @property
+    def is_consumer(self) -> bool:
+        return any(asset.kind == "load" for asset in self.assets)
+
+    @property
+    def needs_rebid(self) -> bool:
+        return self.reserve is not None or self.intraday is not None
+
+    def initial_states(self) -> States:
+        return {asset.name: asset.initial_state() for asset in self.assets}
+
+    def site(self, name: str) -> Site:
+        return next(site for site in self.sites if site.name == name)

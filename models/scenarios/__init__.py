@@ -1,0 +1,1 @@
+"""Private. Scenario sets, and their sampling and reduction."""

@@ -1,0 +1,1 @@
+"""Private. From offers and an outcome to delivery and cash."""

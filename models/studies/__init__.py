@@ -1,0 +1,1 @@
+"""Private. Fronts, comparisons and sweeps."""

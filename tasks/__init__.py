@@ -1,0 +1,1 @@
+"""Private. Whatever touches files or the network."""

@@ -1,0 +1,1 @@
+"""Private. File formats, recognised by content."""

@@ -1,0 +1,1 @@
+"""Private. One client per data service."""
