@@ -1,7 +1,41 @@
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
+from bidflow.flows.environment import prepare_environment
+from bidflow.flows.runtime import prefect_session
+from support import loopback_only
+
+# Before any test module imports Prefect or numpy: nothing of the developer's own set-up reaches the tests.
+for name in [name for name in os.environ if name.startswith("PREFECT_") or name == "BIDFLOW_WEBHOOK_URL"]:
+    del os.environ[name]
+HOME = os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="bidflow-prefect-")
+os.environ["PREFECT_SERVER_EPHEMERAL_ENABLED"] = "false"  # a test that runs a flow asks for `prefect_server`
+prepare_environment()
+loopback_only.install()
+
+
+def pytest_unconfigure():
+    shutil.rmtree(HOME, ignore_errors=True)
+
+
+@pytest.fixture(autouse=True)
+def no_outside_connection():
+    """Fails the test even if the code under it caught the refusal."""
+    yield
+    attempts = loopback_only.refused.copy()
+    loopback_only.refused.clear()
+    assert not attempts, f"tried to reach {attempts}"
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    """The API URL of this test process's Prefect server. Commands started by a test inherit it."""
+    with prefect_session() as session:
+        session.wait()
+        yield session.api_url
 
 
 @pytest.fixture(scope="session")
