@@ -1,0 +1,62 @@
+"""Plain functions run as Prefect tasks, and what a flow knows of its own run."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
+
+from ..models.calendar import MADRID, ONE_DAY, next_open_day
+from ..models.errors import BidflowError
+from ..models.portfolio.schema import Portfolio
+from ..tasks.portfolio_file import load_portfolio
+from ..tasks.progress import stage
+from ..tasks.stopwatch import Stopwatch
+from .runtime import scheduled_for
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Steps(Stopwatch):
+    """Runs each step as a Prefect task, and shows it in the terminal."""
+
+    def __call__(self, title: str, function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        results: list[T] = []
+
+        # Inputs and results pass through the closure, so Prefect never hashes, walks or stores a large table.
+        @task(name=title, task_run_name=title, cache_policy=NO_CACHE, persist_result=False)
+        def step() -> None:
+            results.append(Stopwatch.__call__(self, title, function, *args, **kwargs))
+
+        with stage(title):
+            step()
+        return results[0]
+
+
+def default_day(job: str, portfolio: Portfolio) -> dt.date:
+    """The delivery day that a job works on when given none. It goes by when the run was meant to start."""
+    scheduled = scheduled_for()
+    if job == "settle":
+        return portfolio.operations.day_to_settle(scheduled)
+    return scheduled.astimezone(MADRID).date() + ONE_DAY if job == "rebid" else next_open_day(scheduled)
+
+
+def run_name(job: str) -> Callable[[], str]:
+    """Names a flow's runs by portfolio and day."""
+
+    def name() -> str:
+        given = flow_run.parameters
+        try:
+            portfolio = load_portfolio(given["portfolio"])
+        except BidflowError:  # the run itself reports why
+            return f"{job} of an unreadable portfolio"
+        if "first" in given:
+            return f"{portfolio.name} {job} {given['first']} to {given['last']}"
+        return f"{portfolio.name} {job} {given.get('day') or default_day(job, portfolio)}"
+
+    return name

@@ -1,0 +1,86 @@
+"""What the user sees: progress, then one summary or one message."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+import tempfile
+import traceback
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.text import Text
+
+from ..models.errors import BidflowError
+from ..tasks import progress
+from .outcome import Outcome
+
+MAX_WARNINGS = 8
+
+
+def show(outcome: Outcome) -> None:
+    """Prints a summary. All of it is plain text, so nothing in a user's names is taken for markup."""
+    console = Console(soft_wrap=True)
+    marks = [(f"  [{mark.upper()}]", "bold yellow") for mark in outcome.marks]
+    console.print(Text.assemble("\n", (outcome.title, "bold"), *marks))
+    label_width = max((len(label) for label, _ in outcome.figures), default=0)
+    value_width = max((len(value) for _, value in outcome.figures), default=0)
+    for label, value in outcome.figures:
+        console.print(Text.assemble(f"  {label:<{label_width}}  ", (f"{value:>{value_width}}", "bold")))
+    if outcome.notes or outcome.warnings:
+        console.print()
+    for note in outcome.notes:
+        console.print(Text(note))
+    for warning in outcome.warnings[:MAX_WARNINGS]:
+        console.print(Text.assemble(("Warning: ", "yellow"), warning))
+    if len(outcome.warnings) > MAX_WARNINGS:
+        console.print(Text(f"... and {len(outcome.warnings) - MAX_WARNINGS} more warnings."))
+    if outcome.folder is not None:
+        console.print(Text(f"\nFiles:  {outcome.folder}"))
+        if (report := outcome.folder / "report.html").is_file():
+            console.print(Text(f"Report: {report}"))
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        _tell("Warning", "yellow", message)
+
+
+@contextmanager
+def command() -> Iterator[None]:
+    """Shows progress, keeps libraries quiet, and turns any failure into one message and an exit status."""
+    silence = logging.NullHandler()  # without a handler, Python prints libraries' logs
+    logging.getLogger().addHandler(silence)
+    try:
+        with warnings.catch_warnings(record=True), progress.shown_on(Console(stderr=True)):
+            yield
+    except BidflowError as error:
+        _tell("Error", "bold red", str(error))
+        raise SystemExit(error.exit_status) from None
+    except KeyboardInterrupt:
+        _tell("Stopped", "bold red", "interrupted. Whatever is published is whole.")
+        raise SystemExit(1) from None
+    except BrokenPipeError:  # `bidflow read FILE | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        _tell("Error", "bold red", f"bidflow failed unexpectedly ({type(error).__name__}). {_log(error)}")
+        raise SystemExit(1) from None
+    finally:
+        logging.getLogger().removeHandler(silence)
+
+
+def _tell(kind: str, style: str, message: str) -> None:
+    Console(stderr=True, soft_wrap=True).print(Text.assemble((f"{kind}: ", style), message))
+
+
+def _log(error: Exception) -> str:
+    """Writes the details to a file that only this user can read, and says where."""
+    try:
+        with tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="bidflow-", suffix=".log", delete=False) as log:
+            log.writelines(traceback.format_exception(error))
+    except OSError as cause:
+        return f"The details could not be saved: {cause.strerror}."
+    return f"The details are in {log.name}"
