@@ -68,6 +68,13 @@ def weather_kind(name: str) -> str | None:
     return next((kind for kind, twin in _FORECAST_TWIN.items() if bare in (kind, twin)), None)
 
 
+def wind_height_m(name: str) -> float:
+    """The height in a wind speed series' name."""
+    match = _WIND_NAME.fullmatch(name.rpartition(".")[2])
+    assert match is not None
+    return float(match[1])
+
+
 def weather_columns(portfolio: Portfolio, need: Uncertain, columns: Collection[str]) -> dict[str, WeatherColumns]:
     """Each kind of weather that the asset uses, in the order of `need.weather`. Empty without a site.
 

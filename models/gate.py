@@ -1,0 +1,95 @@
+"""The one cut of a series table to what a bid may know."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from . import series
+from .arrays import Bools, Floats
+from .calendar import MADRID, ONE_DAY, Day, in_utc
+from .needs import HISTORY_DAYS, Timing, series_needs, timing
+from .outcome import actual_outcome
+from .plausibility import capacity_warnings, placeholder_zeros
+from .portfolio.schema import Portfolio
+from .stretches import QUARTER, run_hours, when
+
+__all__ = ["Known", "actual_outcome", "known_at_gate", "known_until"]
+
+MEASURED_UNTIL = dt.time(11)
+MEASURED_UNTIL_AFTER_AUCTION = dt.time(14)
+MAX_FILLED_GAP_H = 3
+
+
+@dataclass(frozen=True)
+class Known:
+    """The series that the portfolio uses, from a local midnight to the end of the delivery day; blank where unknown."""
+
+    table: pd.DataFrame
+    warnings: list[str]
+
+
+def known_until(day: Day, kind: Timing, *, after_auction: bool = False) -> dt.datetime:
+    """The end of the last interval that is known of a series with this timing."""
+    if kind == "measured":
+        return in_utc(day.date - ONE_DAY, MEASURED_UNTIL_AFTER_AUCTION if after_auction else MEASURED_UNTIL)
+    return day.end if kind == "forecast" else day.start
+
+
+def known_at_gate(table: pd.DataFrame, portfolio: Portfolio, day: Day, *, after_auction: bool = False) -> Known:
+    """What is known at 12:00 on the day before, or with `after_auction` at 15:00, when the day-ahead result is out.
+
+    The cut comes first, so nothing unknown can reach a filled gap, a warning or the choice of columns.
+    """
+    index, columns = _cut(table, portfolio, day, after_auction)
+    required = {need.name for need in series_needs(portfolio, columns) if need.required}
+    warnings: list[str] = []
+    for name, values in columns.items():
+        is_forecast = timing(portfolio, name) == "forecast"
+        zeros = placeholder_zeros(name, values, index)
+        if name in required:  # on the days that the bid hangs on, they are left for the input checks to refuse
+            zeros[index.searchsorted(day.start if is_forecast else in_utc(day.date - ONE_DAY)) :] = False
+        if zeros.any():
+            values[zeros] = np.nan
+            warnings.append(f"{name} is 0 {when(index, zeros)}. That was taken as missing.")
+        if is_forecast and (filled := _fill_short_gaps(values)).any():
+            warnings.append(f"{name} has no values {when(index, filled)}. These short gaps were filled.")
+    for need in portfolio.uncertain:
+        if need.metered and need.metered.actual in columns:
+            warnings += capacity_warnings(need, columns[need.metered.actual], index)
+    return Known(pd.DataFrame(columns, index=index), warnings)
+
+
+def _cut(
+    table: pd.DataFrame, portfolio: Portfolio, day: Day, after_auction: bool
+) -> tuple[pd.DatetimeIndex, dict[str, Floats]]:
+    start = in_utc(day.date - ONE_DAY * HISTORY_DAYS)
+    index = pd.date_range(start, day.end, freq=QUARTER, inclusive="left", name="time", unit="us")
+    window = table.loc[start : day.end - QUARTER].reindex(index) if len(table) else pd.DataFrame(index=index)
+    columns: dict[str, Floats] = {}
+    for name in window.columns:
+        until = known_until(day, timing(portfolio, name), after_auction=after_auction)
+        if after_auction and name == series.DAY_AHEAD_PRICE:
+            until = day.end
+        values = window[name].to_numpy(dtype=float, copy=True)
+        values[(until - start) // QUARTER :] = np.nan
+        if not np.isnan(values).all():
+            columns[name] = values
+    used = sorted(need.name for need in series_needs(portfolio, columns) if need.name in columns)
+    first_row = min((int(np.isnan(columns[name]).argmin()) for name in used), default=len(index) - 1)
+    first_date = min((start + QUARTER * first_row).astimezone(MADRID).date(), day.date - ONE_DAY)
+    rows = slice((in_utc(first_date) - start) // QUARTER, None)
+    return index[rows], {name: columns[name][rows] for name in used}
+
+
+def _fill_short_gaps(values: Floats) -> Bools:
+    """Fills in place, in a straight line; a gap at the end of the day keeps the last value."""
+    blank = np.isnan(values)
+    short = blank & (run_hours(blank) <= MAX_FILLED_GAP_H)
+    short[: blank.argmin()] = False  # the series has not begun
+    if short.any():
+        values[short] = np.interp(np.flatnonzero(short), np.flatnonzero(~blank), values[~blank])
+    return short
