@@ -10,6 +10,7 @@ import typer
 
 from ..models.errors import InputError
 from . import terminal
+from .environment import prepare_environment
 from .options import DEFAULT_OUT, Data, FirstDay, LastDay, OpenDay, Out, PortfolioFile, Simulated, day_option
 from .outcome import Outcome
 
@@ -25,6 +26,7 @@ class Strategy(enum.StrEnum):
 
 
 def main() -> None:
+    prepare_environment()
     app(prog_name="bidflow")
 
 
