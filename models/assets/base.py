@@ -95,6 +95,7 @@ class Merit:
     sells_out_above_eur_mwh: float | None = None  # above this it offers all it can give
     sell_out_mw: Floats | None = None  # [period]
     buys_below_eur_mwh: float | None = None  # it keeps its planned purchase up to this price
+    follows_weather: bool = False  # it gives what the weather allows at any price above `runs_above_eur_mwh`
     fixed: bool = False  # its power is settled before the auction, whatever the price
 
 
@@ -147,3 +148,7 @@ class Asset(Section):
     def recheck(self, day: Day, state: State, trace: Trace) -> Iterator[str]:
         """Physical faults in a plan or a delivery, found without the code that made it."""
         raise NotImplementedError
+
+    def recheck_reserve(self, day: Day, trace: Trace, backing_h: float) -> Iterator[str]:
+        """Faults in how a plan backs the reserve that the asset holds."""
+        return iter(())

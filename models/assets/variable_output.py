@@ -46,7 +46,7 @@ class VariableOutput(Asset):
         return np.zeros(day.periods), self.capacity_mw * self.availability(day)
 
     def merit(self, day: Day, state: State, emission_price_eur_kg: Mapping[Any, float]) -> Merit:
-        return Merit(runs_above_eur_mwh=self.running_cost_eur_mwh, sells_out_above_eur_mwh=self.running_cost_eur_mwh)
+        return Merit(runs_above_eur_mwh=self.running_cost_eur_mwh, follows_weather=True)
 
     def plan(self, block: AssetBlock) -> None:
         """0 <= power <= available"""

@@ -85,3 +85,7 @@ class Emissions(Section):
     """A price per pollutant, charged on actual output."""
     quota_kg: dict[Pollutant, float] = {}
     """A free daily allowance per pollutant: what is left is sold, and any excess bought, at its price."""
+
+    @property
+    def allowance_eur(self) -> float:
+        return sum(quota_kg * self.price_eur_kg[pollutant] for pollutant, quota_kg in self.quota_kg.items())

@@ -1,0 +1,45 @@
+"""The day-ahead auction in the model: one rising curve per bidding unit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..assets.base import States
+from ..calendar import Day
+from ..optimise.day_model import DAY_AHEAD_RESULT, Curve, DayModel
+from ..series import DAY_AHEAD_PRICE
+
+if TYPE_CHECKING:
+    from ..portfolio.schema import Portfolio
+
+_STEP_PER_OUTCOME = 20
+_STEPS_WITH_FUEL = 8
+_STEPS_WITHOUT_FUEL = 3
+
+
+def range_mw(portfolio: Portfolio, unit: str, day: Day) -> tuple[Floats, Floats]:
+    """The most that a unit may buy and sell in each period."""
+    buy_mw, sell_mw = np.sum([asset.range_mw(day) for asset in portfolio.units[unit]], axis=0)
+    if not portfolio.imbalance.netted or len(portfolio.units) == 1:
+        return buy_mw.clip(max=portfolio.grid.max_import_mw), sell_mw.clip(max=portfolio.grid.max_export_mw)
+    return buy_mw, sell_mw
+
+
+def offer(model: DayModel, portfolio: Portfolio, unit: str, states: States) -> list[Any]:
+    """cash = price x sold x hours, with `sold` rising in the price; a purchase is a negative sale"""
+    day = model.day
+    merits = [asset.merit(day, states[asset.name], portfolio.emissions.price_eur_kg) for asset in portfolio.units[unit]]
+    if portfolio.scenarios.method != "paths":
+        steps = _STEP_PER_OUTCOME
+    else:
+        steps = _STEPS_WITH_FUEL if any(merit.sell_out_mw is not None for merit in merits) else _STEPS_WITHOUT_FUEL
+    # Wind and sun stop paying at their running cost, so no step may lie on both sides of it.
+    breaks = tuple(sorted({merit.runs_above_eur_mwh for merit in merits if merit.follows_weather}))
+    buy_mw, sell_mw = range_mw(portfolio, unit, day)
+    curve = Curve(DAY_AHEAD_PRICE, portfolio.day_ahead.price_steps or steps, breaks=breaks)
+    sold = model.variable(f"{unit}:day_ahead", DAY_AHEAD_RESULT, -buy_mw, sell_mw, curve=curve)
+    model.add("profit", "day_ahead", lambda t: day.period_h * sold[t], lambda s: s.values[DAY_AHEAD_PRICE])
+    return sold

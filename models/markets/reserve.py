@@ -1,0 +1,89 @@
+"""Reserve capacity in the model: Spain's two auctions, its former single band, and the papers' spinning reserve."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from ..calendar import Day
+from ..optimise.day_model import AFTER_AUCTION, BEFORE_AUCTION, DAY_AHEAD_RESULT, Curve, DayModel
+from ..series import RESERVE_DOWN_ENERGY_PRICE, RESERVE_DOWN_PRICE, RESERVE_UP_ENERGY_PRICE, RESERVE_UP_PRICE
+from .rules import Market
+
+if TYPE_CHECKING:
+    from ..optimise.block import AssetBlock
+    from ..portfolio.schema import Portfolio
+    from ..scenarios.scenario_set import ScenarioSet
+
+Product = Literal["up_down", "band", "spinning"]
+FIRST_UP_DOWN_DAY = dt.date(2024, 11, 20)
+CAPACITY_PRICE: dict[Market, str] = {"reserve_up": RESERVE_UP_PRICE, "reserve_down": RESERVE_DOWN_PRICE}
+_UNBACKED_EUR_MW = 10_000.0  # a re-plan gives up cleared reserve only when it cannot be held at all
+
+
+def product(portfolio: Portfolio, day: Day) -> Product | None:
+    if portfolio.reserve is None:
+        return None
+    return portfolio.reserve.product or ("up_down" if day.date >= FIRST_UP_DOWN_DAY else "band")
+
+
+@dataclass(frozen=True)
+class ReserveTerms:
+    product: Product
+    up_share: float  # of the reserve held, expected to be called
+    down_share: float
+    response_h: float
+    backing_h: float
+    price_steps: int
+
+    @property
+    def markets(self) -> tuple[Market, ...]:
+        """A band is offered and paid once, as `reserve_up`."""
+        return ("reserve_up", "reserve_down") if self.product == "up_down" else ("reserve_up",)
+
+
+def terms(portfolio: Portfolio, scenarios: ScenarioSet) -> ReserveTerms | None:
+    """A direction with no energy price is never called."""
+    settings, kind = portfolio.reserve, product(portfolio, scenarios.day)
+    if settings is None or kind is None:
+        return None
+    return ReserveTerms(
+        kind,
+        settings.call_share * (RESERVE_UP_ENERGY_PRICE in scenarios.values),
+        settings.call_share * (RESERVE_DOWN_ENERGY_PRICE in scenarios.values and kind != "spinning"),
+        settings.response_minutes / 60,
+        settings.backing_h,
+        settings.price_steps,
+    )
+
+
+def offer(model: DayModel, terms: ReserveTerms, unit: str, blocks: Sequence[AssetBlock]) -> None:
+    """cash = capacity price x held, per period, + energy price x called x hours"""
+    given = BEFORE_AUCTION if terms.product == "spinning" else DAY_AHEAD_RESULT
+    held = {}
+    for market in terms.markets:
+        price = CAPACITY_PRICE[market]
+        sold = model.variable(f"{unit}:{market}", AFTER_AUCTION, curve=Curve(price, terms.price_steps, given))
+        unbacked = model.variable(f"{unit}:{market}_unbacked", AFTER_AUCTION, 0.0, 0.0)
+        held[market] = model.each(lambda t, sold=sold, unbacked=unbacked: sold[t] - unbacked[t])
+        model.add("profit", "reserve", held[market].__getitem__, lambda s, price=price: s.values[price])
+        model.add("penalty", "reserve", lambda t, unbacked=unbacked: _UNBACKED_EUR_MW * unbacked[t])
+    up, hours = held["reserve_up"], model.day.period_h
+    model.constrain(f"{unit}:up_backed", lambda t: up[t] == sum(b.count * b.up_mw[t] for b in blocks))
+    if terms.up_share:
+        model.add(
+            "profit", "reserve", lambda t: terms.up_share * hours * up[t], lambda s: s.values[RESERVE_UP_ENERGY_PRICE]
+        )
+    if terms.product == "spinning":
+        return
+    down = held.get("reserve_down", up)
+    model.constrain(f"{unit}:down_backed", lambda t: down[t] == sum(b.count * b.down_mw[t] for b in blocks))
+    if terms.down_share:
+        model.add(
+            "profit",
+            "reserve",
+            lambda t: -terms.down_share * hours * down[t],
+            lambda s: s.values[RESERVE_DOWN_ENERGY_PRICE],
+        )

@@ -1,0 +1,86 @@
+"""Puts a portfolio's assets and markets into one day model."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..assets.base import States
+from ..markets import day_ahead, imbalance, intraday, reserve
+from ..scenarios.scenario_set import ScenarioSet
+from .block import AssetBlock
+from .day_model import DayModel
+
+if TYPE_CHECKING:
+    from ..portfolio.schema import Portfolio
+
+
+def leaders(portfolio: Portfolio, states: States) -> dict[str, str]:
+    """For each asset, the first one that differs from it in name alone.
+
+    Making such twins act alike leaves the relaxation's optimum unchanged, by symmetry, so it still bounds the
+    unrestricted model; and each twin's schedule is its leader's, so it is always feasible.
+    """
+    first: dict[str, str] = {}
+    return {
+        asset.name: asset.name
+        if asset.uncertain()
+        else first.setdefault(asset.model_dump_json(exclude={"name"}) + repr(states[asset.name]), asset.name)
+        for asset in portfolio.assets
+    }
+
+
+def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leader: dict[str, str]) -> DayModel:
+    model = DayModel(scenarios.day)
+    terms = reserve.terms(portfolio, scenarios)
+    counts = Counter(leader.values())
+    blocks: dict[str, list[AssetBlock]] = {}
+    sold_mw = {}
+    for unit, assets in portfolio.units.items():
+        blocks[unit] = [
+            AssetBlock(model, portfolio, asset, states[asset.name], counts[asset.name], terms)
+            for asset in assets
+            if asset.name in counts
+        ]
+        for block in blocks[unit]:
+            block.asset.plan(block)
+        sold_mw[unit] = day_ahead.offer(model, portfolio, unit, states)
+        if portfolio.intraday:
+            sold_mw[unit] = intraday.trade(model, portfolio, unit, sold_mw[unit])
+        if terms:
+            reserve.offer(model, terms, unit, blocks[unit])
+    for group in portfolio.balance_groups:
+        imbalance.balance(model, portfolio, {unit: blocks[unit] for unit in group}, sold_mw)
+    every = [block for unit_blocks in blocks.values() for block in unit_blocks]
+    _connection(model, portfolio, every)
+    _direct_supply(model, every)
+    allowance_eur = portfolio.emissions.allowance_eur
+    model.add("profit", "emissions", lambda t: allowance_eur / model.day.periods)
+    return model
+
+
+def _connection(model: DayModel, portfolio: Portfolio, blocks: Sequence[AssetBlock]) -> None:
+    """-max_import <= power - footroom, power + headroom <= max_export"""
+    if (export_mw := portfolio.grid.max_export_mw) is not None:
+        model.constrain(
+            "grid/max_export_mw",
+            lambda t: sum(b.count * (b.power_mw[t] + b.headroom_mw[t]) for b in blocks) <= export_mw,
+        )
+    if (import_mw := portfolio.grid.max_import_mw) is not None:
+        model.constrain(
+            "grid/max_import_mw",
+            lambda t: sum(b.count * (b.power_mw[t] - b.footroom_mw[t]) for b in blocks) >= -import_mw,
+        )
+
+
+def _direct_supply(model: DayModel, blocks: Sequence[AssetBlock]) -> None:
+    """what storage takes from a kind of plant <= that kind's power"""
+    for kind in sorted({kind for block in blocks for kind in block.draws_mw}):
+        model.constrain(
+            f"supply/{kind}",
+            lambda t, kind=kind: (
+                sum(b.count * b.draws_mw[kind][t] for b in blocks if kind in b.draws_mw)
+                <= sum(b.count * b.power_mw[t] for b in blocks if b.asset.kind == kind)
+            ),
+        )

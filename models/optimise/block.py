@@ -1,0 +1,124 @@
+"""An asset's part of the day model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ..assets.base import Asset, State
+from ..markets import imbalance
+from .day_model import AFTER_AUCTION, BEFORE_AUCTION, REAL_TIME, STAGES, Bound, Data, DayModel, Knowledge, Rule
+
+if TYPE_CHECKING:
+    from ..markets.reserve import ReserveTerms
+    from ..portfolio.markets import Pollutant
+    from ..portfolio.schema import Portfolio
+
+
+class AssetBlock:
+    """What `Asset.plan` writes to. It stands for `count` identical assets that act alike."""
+
+    before_auction = BEFORE_AUCTION
+    after_auction = AFTER_AUCTION
+    real_time = REAL_TIME
+
+    def __init__(
+        self,
+        model: DayModel,
+        portfolio: Portfolio,
+        asset: Asset,
+        state: State,
+        count: int,
+        reserve: ReserveTerms | None,
+    ) -> None:
+        self._model = model
+        self._portfolio = portfolio
+        self.asset = asset
+        self.day = model.day
+        self.state = state
+        self.count = count
+        self.reserve = reserve
+        self.dispatch: Knowledge = STAGES[portfolio.decisions.dispatch]
+        self.commitment: Knowledge = STAGES[portfolio.decisions.commitment] & self.dispatch
+        self.storage_mode: Knowledge = STAGES[portfolio.decisions.storage_mode] & self.dispatch
+        nothing: list[Any] = [0.0] * model.day.periods
+        self.power_mw = self.up_mw = self.down_mw = self.headroom_mw = self.footroom_mw = nothing
+        self.draws_mw: dict[str, list[Any]] = {}  # asset kind -> power taken directly from assets of that kind
+
+    def variable(
+        self,
+        name: str,
+        knows: Knowledge,
+        lower: Bound = 0.0,
+        upper: Bound = math.inf,
+        *,
+        binary: bool = False,
+        size: int | None = None,
+    ) -> list[Any]:
+        """Decisions that know nothing (`before_auction`) are published with the offers, and delivery keeps to them."""
+        return self._model.variable(f"{self.asset.name}/{name}", knows, lower, upper, binary=binary, size=size)
+
+    def given(self, name: str, data: Data) -> list[Any]:
+        """Uncertain data as it turns out in real time, to use in rows."""
+        return self.variable(name, REAL_TIME, data, data)
+
+    def constrain(self, name: str, rule: Rule, periods: Iterable[int] | None = None) -> None:
+        self._model.constrain(f"{self.asset.name}/{name}", rule, periods)
+
+    def record(self, name: str, rule: Rule) -> None:
+        """Puts a quantity in the asset's trace, for the recheck, the operator and the reports."""
+        self._model.traces[self.asset.name, name] = self._model.each(rule)
+
+    def power(self, rule: Rule) -> None:
+        """Power into the grid, with the reserve that is expected to be called."""
+        self.power_mw = self._model.traces[self.asset.name, "power_mw"] = self._model.each(rule)
+
+    def curtailable(self, available_mw: Data, running_cost_eur_mwh: float) -> list[Any]:
+        """Power up to an uncertain level. Curtailing is no way round the weight on a surplus that would be paid."""
+        power = self.variable("power_mw", REAL_TIME, 0.0, available_mw)
+        self.power(power.__getitem__)
+        self._model.inputs[self.asset.name, "available_mw"] = available_mw
+        weight = imbalance.curtailment_weight(self._portfolio.imbalance, running_cost_eur_mwh)
+        self.penalty(lambda t: 1.0, lambda scenarios: weight(scenarios) * available_mw(scenarios))
+        self.penalty(lambda t: -power[t], weight)
+        return power
+
+    def hold_reserve(self, up_limit_mw: Bound, down_limit_mw: Bound) -> None:
+        """Offers reserve if that market is on. The asset must then leave `headroom_mw` and `footroom_mw` free."""
+        terms = self.reserve
+        if terms is None:
+            return
+        self.up_mw = self.variable("up_mw", self.dispatch, 0.0, up_limit_mw)
+        if terms.product != "spinning":
+            self.down_mw = self.variable("down_mw", self.dispatch, 0.0, down_limit_mw)
+        up, down, called = self.up_mw, self.down_mw, self._model.each(self.called_mw)
+        self.headroom_mw = self._model.each(lambda t: up[t] - called[t])
+        self.footroom_mw = self._model.each(lambda t: down[t] + called[t])
+        for name in ("up_mw", "down_mw", "headroom_mw", "footroom_mw"):
+            self.record(name, getattr(self, name).__getitem__)
+
+    def called_mw(self, t: int) -> Any:
+        """The part of its power that is reserve expected to be called."""
+        if self.reserve is None:
+            return 0.0
+        return self.reserve.up_share * self.up_mw[t] - self.reserve.down_share * self.down_mw[t]
+
+    def cost(self, rule: Rule, price: Data | None = None) -> None:
+        """EUR per period, times `price` if there is one. Income is a negative cost."""
+        self._model.add("profit", "operation", lambda t: -self.count * rule(t), price)
+
+    def penalty(self, rule: Rule, price: Data | None = None) -> None:
+        """Steers decisions, and is never reported as cash."""
+        self._model.add("penalty", self.asset.name, lambda t: self.count * rule(t), price)
+
+    def emit(self, pollutant: Pollutant, kg: Rule) -> None:
+        self._model.add("emissions", pollutant, lambda t: self.count * kg(t))
+        if price_eur_kg := self._portfolio.emissions.price_eur_kg.get(pollutant):
+            self._model.add("profit", "emissions", lambda t: -self.count * price_eur_kg * kg(t))
+
+    def limit_expected(self, name: str, rule: Rule, at_most: float) -> None:
+        """Limits the expectation of a sum over the day. It binds the bid, not the re-plan of a single outcome."""
+        measure = f"{self.asset.name}/{name}"
+        self._model.add(measure, name, rule)
+        self._model.limits[measure] = at_most

@@ -1,0 +1,142 @@
+"""A thin layer on highspy: one warm model, always maximised, always under a deadline."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
+
+import highspy
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..errors import SolveError
+from .expansion import Constraints
+
+T = TypeVar("T")
+Outcome = Literal["solved", "infeasible", "stopped"]
+GRACE_S = 10.0  # HiGHS checks its clock only now and then
+
+_STATUS: Any = highspy.HighsModelStatus
+_OUTCOMES: dict[Any, Outcome] = {
+    _STATUS.kOptimal: "solved",
+    _STATUS.kObjectiveTarget: "solved",
+    _STATUS.kInfeasible: "infeasible",
+    _STATUS.kUnboundedOrInfeasible: "infeasible",
+    _STATUS.kTimeLimit: "stopped",
+    _STATUS.kSolutionLimit: "stopped",
+}
+
+
+class Hung(SolveError):
+    """The solver ignored its own time limit."""
+
+
+def run_within(work: Callable[[], T], seconds: float) -> T:
+    """Runs `work` on a thread that is abandoned if it hangs."""
+    results: list[T] = []
+    errors: list[BaseException] = []
+
+    def guarded() -> None:
+        try:
+            results.append(work())
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=guarded, daemon=True)
+    thread.start()
+    thread.join(seconds + GRACE_S)
+    if errors:
+        raise errors[0]
+    if not results:
+        raise Hung(f"The solver did not stop at its deadline of {seconds:g} s, and gave no answer.")
+    return results[0]
+
+
+class Highs:
+    def __init__(self, rows: Constraints, lower: Floats, upper: Floats, binary: Bools | None = None) -> None:
+        self._highs: Any = highspy.Highs()
+        self._columns = np.arange(len(lower), dtype=np.int32)
+        self._is_mip = binary is not None
+        self.set(output_flag=False, threads=1)  # one thread, so that the answer does not depend on the machine
+        matrix = rows.matrix
+        kinds = np.zeros(len(lower), np.int32) if binary is None else binary.astype(np.int32)
+        self._highs.passModel(
+            len(lower),
+            len(rows.lower),
+            matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,
+            np.zeros(len(lower)),
+            lower,
+            upper,
+            rows.lower,
+            rows.upper,
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            kinds,
+        )
+
+    def set(self, **options: Any) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def maximise(self, vector: Floats, constant: float) -> None:
+        self._highs.changeColsCost(len(vector), self._columns, -vector)
+        self._highs.changeObjectiveOffset(-constant)
+
+    def bound_columns(self, lower: Floats, upper: Floats, columns: Ints | None = None) -> None:
+        chosen = self._columns if columns is None else columns.astype(np.int32)
+        self._highs.changeColsBounds(len(chosen), chosen, lower, upper)
+
+    def add_row(self, vector: Floats) -> None:
+        columns = np.flatnonzero(vector).astype(np.int32)
+        self._highs.addRow(-np.inf, np.inf, len(columns), columns, vector[columns])
+
+    def bound_row(self, row: int, lower: float, upper: float) -> None:
+        self._highs.changeRowBounds(row, lower, upper)
+
+    def start_from(self, x: Floats) -> None:
+        self._highs.setSolution(len(x), self._columns, x)
+
+    def run(self, until: float) -> Outcome:
+        """Solves until the monotonic clock reads `until`."""
+        for _ in range(2):
+            # A linear model's clock runs on from solve to solve.
+            spent_s = 0.0 if self._is_mip else self._highs.getRunTime()
+            self.set(time_limit=spent_s + max(until - time.monotonic(), 1e-6))
+            self._highs.run()
+            status = self._highs.getModelStatus()
+            if status in _OUTCOMES:
+                return _OUTCOMES[status]
+            self._highs.clearSolver()  # a warm start can fail numerically where a cold one does not
+        raise SolveError(f"The solver failed: {self._highs.modelStatusToString(self._highs.getModelStatus())}.")
+
+    def forget(self) -> None:
+        """Drops the basis, so that the next solve starts cold, with presolve."""
+        self._highs.clearSolver()
+
+    @property
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    @basis.setter
+    def basis(self, basis: Any) -> None:
+        self._highs.setBasis(basis)
+
+    @property
+    def x(self) -> Floats | None:
+        if self._highs.getInfo().primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
+            return None
+        return np.array(self._highs.getSolution().col_value)
+
+    @property
+    def proven_bound(self) -> float:
+        return -self._highs.getInfo().mip_dual_bound
+
+    def row_price(self, row: int) -> float:
+        """What one more unit of room in this row would add to the objective."""
+        return -self._highs.getSolution().row_dual[row]
