@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from .arrays import Bools, Floats
 from .calendar import MADRID, ONE_DAY, Day, in_utc
 from .needs import HISTORY_DAYS, Timing, series_needs, timing
 from .outcome import actual_outcome
-from .plausibility import capacity_warnings, placeholder_zeros
+from .plausibility import capacity_warnings, placeholder_zeros, plausible_range
 from .portfolio.schema import Portfolio
 from .stretches import QUARTER, run_hours, when
 
@@ -46,20 +47,15 @@ def known_at_gate(table: pd.DataFrame, portfolio: Portfolio, day: Day, *, after_
     """
     index, columns = _cut(table, portfolio, day, after_auction)
     required = {need.name for need in series_needs(portfolio, columns) if need.required}
-    warnings: list[str] = []
+    mended: dict[str, list[str]] = {}  # what was done -> to which series
     for name, values in columns.items():
-        is_forecast = timing(portfolio, name) == "forecast"
-        zeros = placeholder_zeros(name, values, index)
-        if name in required:  # on the days that the bid hangs on, they are left for the input checks to refuse
-            zeros[index.searchsorted(day.start if is_forecast else in_utc(day.date - ONE_DAY)) :] = False
-        if zeros.any():
-            values[zeros] = np.nan
-            warnings.append(f"{name} is 0 {when(index, zeros)}. That was taken as missing.")
-        if is_forecast and (filled := _fill_short_gaps(values)).any():
-            warnings.append(f"{name} has no values {when(index, filled)}. These short gaps were filled.")
+        for what in _mend(name, values, index, day, timing(portfolio, name), name in required):
+            mended.setdefault(what, []).append(name)
+    warnings = [f"{', '.join(names)}: {what}" for what, names in mended.items()]
     for need in portfolio.uncertain:
         if need.metered and need.metered.actual in columns:
             warnings += capacity_warnings(need, columns[need.metered.actual], index)
+    columns = {name: values for name, values in columns.items() if not np.isnan(values).all()}
     return Known(pd.DataFrame(columns, index=index), warnings)
 
 
@@ -83,6 +79,22 @@ def _cut(
     first_date = min((start + QUARTER * first_row).astimezone(MADRID).date(), day.date - ONE_DAY)
     rows = slice((in_utc(first_date) - start) // QUARTER, None)
     return index[rows], {name: columns[name][rows] for name in used}
+
+
+def _mend(name: str, values: Floats, index: pd.DatetimeIndex, day: Day, kind: Timing, required: bool) -> Iterator[str]:
+    """Blanks false values and fills short gaps, in place. What must stop the run is left for the input checks."""
+    zeros = placeholder_zeros(name, values, index)
+    if required and (kind == "forecast" or name == series.DAY_AHEAD_PRICE):
+        zeros[index.searchsorted(day.start if kind == "forecast" else in_utc(day.date - ONE_DAY)) :] = False
+    if zeros.any():
+        values[zeros] = np.nan
+        yield f"zeros {when(index, zeros)} were taken as missing."
+    low, high = plausible_range(name)
+    if not required and (wild := (values < low) | (values > high)).any():
+        values[wild] = np.nan
+        yield f"values outside {low:,g} to {high:,g} {when(index, wild)} were taken as missing."
+    if kind == "forecast" and (filled := _fill_short_gaps(values)).any():
+        yield f"short gaps were filled {when(index, filled)}."
 
 
 def _fill_short_gaps(values: Floats) -> Bools:

@@ -11,10 +11,10 @@ from . import series
 from .assets.base import Uncertain
 from .portfolio.schema import Portfolio
 
-HISTORY_DAYS = 735
-"""The days before delivery that a bid looks at: two years, and a week for lagged prices."""
+HISTORY_DAYS = 740
+"""The days before delivery that a bid looks at: two years, and some days for lagged prices."""
 MIN_HISTORY_DAYS = 14
-"""With fewer days of a needed series, a bid is refused."""
+"""With fewer days of day-ahead prices, a bid is refused."""
 
 Timing = Literal["auction", "forecast", "measured"]
 

@@ -13,8 +13,9 @@ from .assets.base import Uncertain
 from .calendar import ONE_DAY, Day
 from .conversions import assumed_imbalance_prices, metered_mw, weather_mw
 from .errors import InputError, MissingDataError
+from .markets.reserve import product
 from .needs import HISTORY_DAYS, weather_columns, weather_name
-from .plausibility import capacity_warnings, placeholder_zeros
+from .plausibility import capacity_warnings, placeholder_zeros, plausible_range
 from .portfolio.schema import Portfolio
 from .scenarios.scenario_set import ScenarioSet
 from .stretches import QUARTER, when
@@ -44,9 +45,6 @@ class _Record:
 
     def prices(self) -> dict[str, Floats]:
         day_ahead = self._read(series.DAY_AHEAD_PRICE)
-        quarters = series.on_day(self._table, series.DAY_AHEAD_PRICE, self._quarters)
-        if placeholder_zeros(series.DAY_AHEAD_PRICE, quarters, self._quarters.index).all():
-            self.missing.append(f"{series.DAY_AHEAD_PRICE} is 0 all day, which is how sources show a day not auctioned")
         if spread := self._portfolio.imbalance.assumed_spread:
             surplus, shortfall = assumed_imbalance_prices(day_ahead, spread)
             self.notes.append("Imbalance was settled at assumed prices: the day-ahead price minus and plus a spread.")
@@ -61,8 +59,6 @@ class _Record:
         reserve = self._portfolio.reserve
         if reserve is None:
             return {}
-        from .markets.reserve import product
-
         kind = product(self._portfolio, self._day)
         values = {series.RESERVE_UP_PRICE: self._read(series.RESERVE_UP_PRICE)}
         if kind == "up_down":
@@ -73,14 +69,14 @@ class _Record:
                 ("downward", reserve.down_calls, series.RESERVE_DOWN_ENERGY_PRICE, series.RESERVE_DOWN_CALLED)
             ]
         for direction, calls, price_name, called_name in directions:
-            no_call = np.zeros(self._day.periods, dtype=bool)
+            price_eur_mwh = series.on_day(self._table, price_name, self._day)
+            no_call = np.isnan(price_eur_mwh)
             if price_name in self._history and self._history[price_name].notna().any():
-                price_eur_mwh = series.on_day(self._table, price_name, self._day)
-                no_call = np.isnan(price_eur_mwh)
                 values[price_name] = np.where(no_call, 0, price_eur_mwh)
-                if no_call.all():
-                    self.notes.append(f"{price_name} is blank all day, so no {direction} reserve counts as called.")
-            if calls is None:
+            if no_call.all():
+                share = np.zeros(self._day.periods)
+                self.notes.append(f"The day has no {price_name}, so no {direction} reserve counts as called.")
+            elif calls is None:
                 share = np.full(self._day.periods, reserve.call_share)
                 self.notes.append(
                     f"With no series of calls, {direction} reserve was settled at the assumed call share "
@@ -118,7 +114,13 @@ class _Record:
     def _read(self, name: str, may_be_blank: np.ndarray | bool = False) -> Floats:
         values = series.on_day(self._table, name, self._day)
         if (blank := ~(np.isfinite(values) | may_be_blank)).any():
-            self.missing.append(f"{name} has no values {self._when(blank)}")
+            self.missing.append(f"{name} has no values {self._when(blank)}.")
+        quarters = series.on_day(self._table, name, self._quarters)
+        if placeholder_zeros(name, quarters, self._quarters.index).all():
+            self.missing.append(f"{name} is 0 all day, which is how sources show values not yet out.")
+        low, high = plausible_range(name)
+        if (wild := (values < low) | (values > high)).any():
+            raise InputError(f"{name} is outside {low:,g} to {high:,g} {self._when(wild)}. Check its unit.")
         return values
 
     def _when(self, flags: np.ndarray) -> str:

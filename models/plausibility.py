@@ -12,23 +12,54 @@ from .arrays import Bools, Floats
 from .assets.base import Uncertain
 from .calendar import MADRID
 from .errors import InputError
+from .needs import weather_kind
 from .stretches import run_hours, when
 
 MAX_SHARE_OF_CAPACITY = 1.5
 
-# Sources write 0 for what they have not got. These series are never truly 0 for so long.
-PLACEHOLDER_ZERO_H = {series.DAY_AHEAD_PRICE: 23, "load_forecast_mw": 1, "wind_forecast_mw": 12}
+# Wide enough for any real value, so that only a wrong unit or a code such as -999 falls outside.
+_BALANCING_EUR_MWH = (-20_000, 20_000)
+_RANGES = {
+    series.DAY_AHEAD_PRICE: (-600, 4_000),
+    series.INTRADAY_PRICE: (-9_999, 9_999),
+    series.SURPLUS_PRICE: _BALANCING_EUR_MWH,
+    series.SHORTFALL_PRICE: _BALANCING_EUR_MWH,
+    series.RESERVE_UP_ENERGY_PRICE: _BALANCING_EUR_MWH,
+    series.RESERVE_DOWN_ENERGY_PRICE: _BALANCING_EUR_MWH,
+    series.RESERVE_UP_PRICE: (0, 20_000),
+    series.RESERVE_DOWN_PRICE: (0, 20_000),
+    "load_forecast_mw": (0, 150_000),
+    "wind_forecast_mw": (0, 150_000),
+    "solar_forecast_mw": (-100, 150_000),
+    "wind_speed_ms": (0, 90),
+    "ghi_w_m2": (-50, 1_600),
+    "dni_w_m2": (-50, 1_600),
+    "temperature_c": (-60, 60),
+}
+_ANY_NUMBER = (-1e12, 1e12)
+
+# Sources write 0 for what they have not got. Prices and sunlight are often 0 for hours, so only a whole day counts.
+_NEVER_ZERO_FOR_H = {"load_forecast_mw": 1, "wind_forecast_mw": 12}
+_NEVER_ZERO_ALL_DAY = (series.DAY_AHEAD_PRICE, "solar_forecast_mw", "ghi_w_m2")
+_SHORTEST_DAY_H = 23
+
+
+def plausible_range(name: str) -> tuple[float, float]:
+    """The lowest and highest value that a series can truly have."""
+    return _RANGES.get(weather_kind(name) or name, _ANY_NUMBER)
 
 
 def placeholder_zeros(name: str, values: Floats, index: pd.DatetimeIndex) -> Bools:
-    """Zeros that stand for values not yet published. For the price, whole days only: hours at 0 are common."""
-    if name not in PLACEHOLDER_ZERO_H:
+    """The quarter-hours whose zeros stand for values not yet published."""
+    if name in _NEVER_ZERO_FOR_H:
+        return run_hours(values == 0) >= _NEVER_ZERO_FOR_H[name]
+    if (weather_kind(name) or name) not in _NEVER_ZERO_ALL_DAY:
         return np.zeros(len(values), dtype=bool)
-    zeros = run_hours(values == 0) >= PLACEHOLDER_ZERO_H[name]
-    if name == series.DAY_AHEAD_PRICE and zeros.any():
-        dates = index.tz_convert(MADRID).normalize()
-        return pd.Series(zeros).groupby(dates).transform("all").to_numpy(dtype=bool, copy=True)
-    return zeros
+    zeros = run_hours(values == 0) >= _SHORTEST_DAY_H
+    if not zeros.any():
+        return zeros
+    dates = index.tz_convert(MADRID).tz_localize(None).to_numpy().astype("datetime64[D]")
+    return ~np.isin(dates, np.unique(dates[~zeros]))
 
 
 def capacity_warnings(need: Uncertain, readings: Floats, index: pd.DatetimeIndex) -> Iterator[str]:
