@@ -1,0 +1,82 @@
+"""The distributions of imbalance, intraday and reserve prices, given the day-ahead price and the portfolio's output."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats
+from . import copula
+from .families import SCORE_GRID, at_scores
+from .history import HOURS, MORNING, known_mean, lag, recency, recent_mean
+from .later_series import LaterSeries
+from .regression import pooled_ridge, stack
+
+HALF_LIFE_DAYS = 30
+PENALTY = 200
+_LEVELS = 200
+
+
+class LaterPriceModel:
+    """Each hour's values are those seen around that hour on recent days, in order; a normal score picks one.
+
+    Drawing real values keeps what no family has: in a dual-price hour one of the two spreads is exactly zero.
+    The score's mean follows recent scores, the day-ahead price's surprise and the portfolio's own.
+    """
+
+    def __init__(self, later: LaterSeries, past_price_scores: Floats, past_surprise: Floats) -> None:
+        self.series = later
+        self._values, scores = _order(later.past)
+        delay = 1 if later.is_auction else 2
+        latest = lag(known_mean(scores if later.is_auction else scores[:, MORNING], 1), 1)
+        known = [latest, latest * np.exp(-HOURS / 8)]
+        for days in (1, 7):
+            recent = lag(recent_mean(scores, days), delay)
+            known += [recent, recent.mean(axis=1, keepdims=True)]
+        features = np.nan_to_num(stack([*self._conditions(past_price_scores, past_surprise), *known], scores))
+        fitted, coefficients = pooled_ridge(features, scores, recency(len(scores), 90), PENALTY)
+        given = features.shape[2] - len(known)
+        self._responses, self._base = coefficients[:given], features[-1, :, given:] @ coefficients[given:]
+
+        rest = scores - fitted
+        unexplained = recent_mean(known_mean(np.square(rest), 1), 90)[-1, 0]
+        self._deviation = np.sqrt(np.clip(unexplained / max(np.nanmean(np.square(scores)), 1e-9), 0.05, 1))
+        self._loadings = copula.loadings(rest)
+        edges = special.ndtri(np.linspace(0, 1, _LEVELS + 1))
+        chances = np.diff(special.ndtr((edges - SCORE_GRID[:, None]) / self._deviation), axis=1)
+        self._expected = np.einsum("gl,hln->ngh", chances, self._values)
+
+    def _conditions(self, price_scores: Floats, surprise: Floats) -> list[Floats]:
+        # Reserve is auctioned before output is known, so its prices follow the day-ahead price alone.
+        own = [] if self.series.source == "reserve" else copula.hour_and_day(surprise)
+        return [*copula.hour_and_day(np.nan_to_num(price_scores)), *own]
+
+    def _mean_score(self, price_scores: Floats, surprise: Floats) -> Floats:
+        return self._base + np.stack(self._conditions(price_scores, surprise), axis=-1) @ self._responses
+
+    def expected(self, price_scores: Floats, surprise: Floats) -> Floats:
+        """[scenario, hour, name] expectations."""
+        mean_score = self._mean_score(price_scores, surprise)
+        return np.stack([at_scores(table, mean_score) for table in self._expected], axis=-1)
+
+    def draw(self, price_scores: Floats, surprise: Floats, mix: Floats) -> Floats:
+        """[scenario, hour, name] draws, one for each row of the copula's `mix`."""
+        scores = self._mean_score(price_scores, surprise) + self._deviation * (mix @ self._loadings)
+        return self._values[HOURS, np.minimum((special.ndtr(scores) * _LEVELS).astype(int), _LEVELS - 1)]
+
+
+def _order(past: Floats) -> tuple[Floats, Floats]:
+    """[hour, level, name] values at evenly spaced levels of their sum, and each past hour's score among them."""
+    total = past.sum(axis=2)
+    weight = recency(len(past), HALF_LIFE_DAYS)[:, None] * np.isfinite(total)
+    values, scores = np.empty((24, _LEVELS, past.shape[2])), np.full(total.shape, np.nan)
+    for hour in HOURS:
+        near = weight * np.maximum(2 - np.abs(HOURS - hour), 0)
+        near = near if near.any() else weight  # an hour in which reserve was never called
+        pool = near > 0
+        order = np.argsort(total[pool], kind="stable")
+        ordered, level = total[pool][order], np.append(0, np.cumsum(near[pool][order])) / near.sum()
+        values[hour] = past[pool][order][np.searchsorted(level, (np.arange(_LEVELS) + 0.5) / _LEVELS) - 1]
+        below, above = (level[np.searchsorted(ordered, total[:, hour], side)] for side in ("left", "right"))
+        scores[:, hour] = special.ndtri(np.clip((below + above) / 2, 0.002, 0.998))
+    return values, np.where(np.isfinite(total), scores, np.nan)
