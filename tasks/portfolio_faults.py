@@ -239,5 +239,5 @@ def _broken(rule: Callable[[Any], Any], partial: BaseModel) -> list[str]:
             faulty, assets = error.obj, getattr(partial, "assets", ())
             if type(faulty) is Asset or not isinstance(faulty, Asset) or not any(item is faulty for item in assets):
                 return []
-            bare = Asset.model_construct(name=getattr(faulty, "name", str(id(faulty))), kind=faulty.kind)
+            bare = Asset.model_construct(name=getattr(faulty, "name", str(id(faulty))), kind=None)
             partial.__dict__["assets"] = tuple(bare if item is faulty else item for item in assets)
