@@ -27,8 +27,8 @@ class Clock:
         self.hours: Floats = ((middles.as_unit("s") - _EPOCH.as_unit("s")) / pd.Timedelta(hours=1)).to_numpy()
         local = middles.tz_convert(MADRID).tz_localize(None).to_series()
         self.clock_h: Floats = (local.dt.hour + local.dt.minute / 60).to_numpy()
-        self.weekday = local.dt.weekday.to_numpy()
-        self.year_rad: Floats = 2 * np.pi * (local.dt.dayofyear.to_numpy() - 1) / 365.25
+        self.weekday = local.dt.day_of_week.to_numpy()
+        self.year_rad: Floats = 2 * np.pi * (local.dt.day_of_year.to_numpy() - 1) / 365.25
         self.winter: Floats = np.cos(self.year_rad - 0.3)  # 1 in mid-January, -1 in mid-July
         self._blends: dict[float, tuple[np.ndarray, Floats, Floats]] = {}
 
