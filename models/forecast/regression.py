@@ -33,12 +33,3 @@ def pooled_ridge(features: Floats, target: Floats, weight: Floats, penalty: floa
     gram = gram + np.diag(penalty * np.where(size > 1e-12, size, 1))
     without_day = np.linalg.solve(gram - grams, (moment - moments)[..., None])
     return (features @ without_day)[..., 0], np.linalg.solve(gram, moment)
-
-
-def ridge(features: Floats, target: Floats, weight: Floats, penalty: float) -> Floats:
-    """Predictions of [..., day, output] targets from [..., day, feature]. Days of weight 0 are only predicted."""
-    weighted = features * weight[:, None]
-    gram = weighted.swapaxes(-1, -2) @ features + penalty * np.eye(features.shape[-1])
-    solved = features @ np.linalg.inv(gram)
-    leverage = (solved * weighted).sum(axis=-1, keepdims=True)
-    return (solved @ (weighted.swapaxes(-1, -2) @ target) - leverage * target) / (1 - leverage)

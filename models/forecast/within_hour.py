@@ -48,14 +48,16 @@ class WithinHour:
         """[path, 96] quarters that average to the [path, 24] hours."""
         return self._around(hourly, (_steps(hourly) @ self._slopes).reshape(-1, 96) + self._habit)
 
-    def sample(self, hourly: Floats, rng: np.random.Generator) -> Floats:
+    def sample(self, hourly: Floats, rng: np.random.Generator, calm_below: float) -> Floats:
+        """The same with a past day's rest added. An hour nearer to zero than `calm_below` is flatter."""
         half = (len(hourly) + 1) // 2
         if self.days:
             rest = self._rests[rng.permutation(max(half, len(self._rests)))[:half] % len(self._rests)]
         else:
             rest = rng.standard_normal((half, 96)) * np.repeat(_ASSUMED_NOISE_SHARE * self._step, 4)
         rest = rng.permutation(np.concatenate([rest, -rest])[: len(hourly)])
-        return self._around(hourly, self.expected(hourly) + rest)
+        calm = np.repeat(np.clip(np.abs(hourly) / calm_below, 0.03, 1), 4, axis=1)
+        return self._around(hourly, (self.expected(hourly) + rest) * calm)
 
     @staticmethod
     def _around(hourly: Floats, shape: Floats) -> Floats:

@@ -4,6 +4,7 @@ import zlib
 
 import numpy as np
 from scipy import special
+from scipy.stats import qmc
 
 from ..arrays import Floats
 from ..calendar import Day
@@ -26,6 +27,12 @@ def mirrored_normals(rng: np.random.Generator, groups: int, size: int, width: in
     """[groups x size, width] standard normals. Within each group, draws come with their mirror images."""
     half = rng.standard_normal((groups, (size + 1) // 2, width))
     return np.concatenate([half, -half], axis=1)[:, :size].reshape(groups * size, width)
+
+
+def quasi_normals(rng: np.random.Generator, count: int, width: int) -> Floats:
+    """[count, width] standard normals from a scrambled Sobol sequence, most even in the first columns."""
+    points = qmc.Sobol(width, rng=rng).random_base2((count - 1).bit_length())[:count]
+    return special.ndtri(np.clip(points, 1e-9, 1 - 1e-9))
 
 
 def stratify(scores: Floats, groups: int, rng: np.random.Generator) -> Floats:
