@@ -24,7 +24,7 @@ class Shift:
     day_ahead_eur_mwh: Floats
     extra_call_mw: Floats  # reserve called beyond what the plan expected, upward positive
     reserve_backing_h: float
-    supply_mw: dict[str, Floats]  # by asset kind: what is left for storage that may not charge from the market
+    supply_mw: dict[str, Floats]  # by asset kind, for storage that may not charge from the market
     emission_price_eur_kg: Mapping[Any, float]
 
 
@@ -54,12 +54,15 @@ class Operator:
     def options(self, t: int) -> Options:
         return Options(self.shift.planned["power_mw"][:, t])
 
+    def planned_reserve_mw(self, t: int) -> tuple[Floats | float, Floats | float]:
+        """The room above and below its planned power that the asset holds as reserve."""
+        planned = self.shift.planned
+        return (planned["headroom_mw"][:, t], planned["footroom_mw"][:, t]) if "headroom_mw" in planned else (0.0, 0.0)
+
     def reserve_left_mw(self, t: int) -> tuple[Floats, Floats]:
-        """The room above and below its power that the asset must keep free for further calls."""
-        planned, extra_mw = self.shift.planned, self.shift.extra_call_mw[:, t]
-        if "headroom_mw" not in planned:
-            return np.zeros_like(extra_mw), np.zeros_like(extra_mw)
-        return (planned["headroom_mw"][:, t] - extra_mw).clip(0), (planned["footroom_mw"][:, t] + extra_mw).clip(0)
+        """What is left of that room after this period's call."""
+        (headroom_mw, footroom_mw), extra_mw = self.planned_reserve_mw(t), self.shift.extra_call_mw[:, t]
+        return (headroom_mw - extra_mw).clip(0), (footroom_mw + extra_mw).clip(0)
 
     def run(self, t: int, power_mw: Floats) -> None:
         """Records what the asset gave in period `t`."""

@@ -31,7 +31,7 @@ def expected_loss(settings: Imbalance, scenarios: ScenarioSet, side: int, knows:
     return np.maximum(scenarios.mean_given(_spread(scenarios, side), knows), settings.spread_floor_eur_mwh)
 
 
-def _planned_price(settings: Imbalance, scenarios: ScenarioSet, side: int) -> Floats:
+def planned_price(settings: Imbalance, scenarios: ScenarioSet, side: int) -> Floats:
     """Each scenario's imbalance price, moved so that its expectation loses at least the floor."""
     spread = _spread(scenarios, side)
     lift = np.maximum(settings.spread_floor_eur_mwh - scenarios.mean_given(spread, REAL_TIME), 0)
@@ -70,7 +70,7 @@ def balance(
             "profit",
             "imbalance",
             lambda t, side=side, mw=mw: -side * hours * mw[t],
-            lambda scenarios, side=side: _planned_price(settings, scenarios, side),
+            lambda scenarios, side=side: planned_price(settings, scenarios, side),
         )
         model.add(
             "penalty",

@@ -28,7 +28,8 @@ def trade(model: DayModel, portfolio: Portfolio, unit: str, day_ahead_mw: list[A
     purchase_cap_mw = settings.cap_share * np.maximum(buy_mw, sell_mw)
     purchase = model.variable(f"{unit}:intraday_purchase", DAY_AHEAD_RESULT, 0.0, purchase_cap_mw)
     position = model.each(lambda t: day_ahead_mw[t] + sale[t] - purchase[t])
-    model.constrain(f"{unit}:position", lambda t: (-buy_mw[t], position[t], sell_mw[t]))
+    overtraded = model.variable(f"{unit}:overtraded", DAY_AHEAD_RESULT, 0.0, 0.0)  # freed once trades are cut to ticks
+    model.constrain(f"{unit}:position", lambda t: (-buy_mw[t], position[t] - overtraded[t], sell_mw[t]))
 
     def planned_price(scenarios: ScenarioSet, side: int) -> Floats:
         """Without arbitrage, each trade is expected to lose at least the floor against the day-ahead price."""

@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
+
+from ..arrays import Floats
 from ..calendar import Day
 from ..optimise.day_model import AFTER_AUCTION, BEFORE_AUCTION, DAY_AHEAD_RESULT, Curve, DayModel
 from ..series import RESERVE_DOWN_ENERGY_PRICE, RESERVE_DOWN_PRICE, RESERVE_UP_ENERGY_PRICE, RESERVE_UP_PRICE
@@ -27,6 +30,10 @@ def product(portfolio: Portfolio, day: Day) -> Product | None:
     if portfolio.reserve is None:
         return None
     return portfolio.reserve.product or ("up_down" if day.date >= FIRST_UP_DOWN_DAY else "band")
+
+
+def whole_mw(mw: Floats) -> Floats:
+    return np.floor(mw + 1e-4).clip(0)
 
 
 @dataclass(frozen=True)

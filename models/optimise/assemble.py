@@ -6,29 +6,39 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..assets.base import States
+import numpy as np
+
+from ..assets.base import Asset, States
 from ..markets import day_ahead, imbalance, intraday, reserve
 from ..scenarios.scenario_set import ScenarioSet
 from .block import AssetBlock
 from .day_model import DayModel
+from .expansion import Overrides
 
 if TYPE_CHECKING:
     from ..portfolio.schema import Portfolio
 
 
-def leaders(portfolio: Portfolio, states: States) -> dict[str, str]:
+def leaders(portfolio: Portfolio, states: States, overrides: Overrides) -> dict[str, str]:
     """For each asset, the first one that differs from it in name alone.
 
     Making such twins act alike leaves the relaxation's optimum unchanged, by symmetry, so it still bounds the
     unrestricted model; and each twin's schedule is its leader's, so it is always feasible.
     """
     first: dict[str, str] = {}
-    return {
-        asset.name: asset.name
-        if asset.uncertain()
-        else first.setdefault(asset.model_dump_json(exclude={"name"}) + repr(states[asset.name]), asset.name)
-        for asset in portfolio.assets
-    }
+
+    def identity(asset: Asset) -> str:
+        own = f"{asset.name}/"
+        fixed = {
+            name.removeprefix(own): np.asarray(low).tolist()
+            for name, (low, _) in overrides.items()
+            if name.startswith(own)
+        }
+        return asset.model_dump_json(exclude=None if asset.uncertain() else {"name"}) + repr(
+            (states[asset.name], fixed)
+        )
+
+    return {asset.name: first.setdefault(identity(asset), asset.name) for asset in portfolio.assets}
 
 
 def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leader: dict[str, str]) -> DayModel:

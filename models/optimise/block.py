@@ -55,9 +55,12 @@ class AssetBlock:
         *,
         binary: bool = False,
         size: int | None = None,
+        binding: bool = False,
     ) -> list[Any]:
-        """Decisions that know nothing (`before_auction`) are published with the offers, and delivery keeps to them."""
-        return self._model.variable(f"{self.asset.name}/{name}", knows, lower, upper, binary=binary, size=size)
+        """Binary and `binding` decisions taken `before_auction` are kept with the offers, and delivery holds to them."""
+        return self._model.variable(
+            f"{self.asset.name}/{name}", knows, lower, upper, binary=binary, size=size, binding=binding
+        )
 
     def given(self, name: str, data: Data) -> list[Any]:
         """Uncertain data as it turns out in real time, to use in rows."""

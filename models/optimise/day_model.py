@@ -48,6 +48,7 @@ class Variable:
     upper: Bound
     binary: bool
     curve: Curve | None
+    binding: bool  # agreed with others before the auction, so that no re-plan may change it
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ class DayModel:
         binary: bool = False,
         curve: Curve | None = None,
         size: int | None = None,
+        binding: bool = False,
     ) -> list[Any]:
         """One entry per period, or `size` entries. A bound that it may not know holds in every scenario."""
         pyo = _pyomo()
@@ -93,7 +95,7 @@ class DayModel:
         self.pyomo.add_component(name, component)
         if binary and isinstance(upper, float):
             upper = min(upper, 1.0)
-        self.variables.append(Variable(name, list(component.values()), knows, lower, upper, binary, curve))
+        self.variables.append(Variable(name, list(component.values()), knows, lower, upper, binary, curve, binding))
         return self.variables[-1].entries
 
     def constrain(self, name: str, rule: Rule, periods: Iterable[int] | None = None) -> None:

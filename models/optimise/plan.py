@@ -117,6 +117,10 @@ class Planner:
         for problem in self._problems.values():
             problem.retarget(scenarios, self._overrides)
 
+    def is_binding(self, name: str) -> bool:
+        problem = next(iter(self._problems.values()))
+        return any(v.binding and v.name == problem.name_here(name) for v in problem.expansion.template.model.variables)
+
     def solve(self, goal: Goal | None = None, start: Plan | None = None, *, prove: bool = True) -> Plan:
         """Solves for `goal`, by default the portfolio's own with its limits.
 
@@ -164,7 +168,9 @@ class Planner:
         if key not in self._problems:
             began = time.monotonic()
             leader = (
-                leaders(self._portfolio, self._states) if grouped else {a.name: a.name for a in self._portfolio.assets}
+                leaders(self._portfolio, self._states, self._overrides)
+                if grouped
+                else {a.name: a.name for a in self._portfolio.assets}
             )
             self._problems[key] = Problem(
                 self._portfolio, self._scenarios, self._states, leader, self._overrides, key[1]

@@ -8,6 +8,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ..assets.base import Asset, States, Uncertain
+from ..assets.battery import Battery
 from ..assets.kinds import AnyAsset
 from .markets import DayAhead, Emissions, Grid, Imbalance, Intraday, Reserve
 from .operations import Operations
@@ -63,6 +64,8 @@ class Portfolio(Section):
             for pollutant in self.emissions.quota_kg
             if pollutant not in self.emissions.price_eur_kg
         ]
+        if sum(isinstance(asset, Battery) and not asset.buys for asset in self.assets) > 1:
+            faults.append("only one battery may leave the market out of charge_from; describe them as one")
         if faults:
             raise ValueError("\n".join(faults))
         return self

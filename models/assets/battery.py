@@ -1,0 +1,246 @@
+"""Batteries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..arrays import Floats
+from ..calendar import Day
+from ..portfolio.section import Capacity, Cost, Efficiency
+from .base import Asset, Merit, State, Trace
+from .operator import Operator, Options, Shift, Tranche
+from .recheck import before, within
+
+if TYPE_CHECKING:
+    from ..optimise.block import AssetBlock
+
+_PREFER_OWN_SUPPLY_EUR_MWH = 0.001  # the sources cost the same, so only a tie is broken
+
+
+class Battery(Asset):
+    """Storage that charges or discharges, never both."""
+
+    kind: Literal["battery"]
+    charge_mw: Capacity
+    """The most that it draws, at the grid."""
+    discharge_mw: Capacity
+    """The most that it gives, at the grid."""
+    energy_mwh: float = Field(gt=0, le=1e7)
+    """The most that it stores."""
+    min_mwh: float = Field(default=0, ge=0)
+    """The least that it keeps."""
+    charge_efficiency: Efficiency = 0.95
+    """Stored per MWh drawn."""
+    discharge_efficiency: Efficiency = 0.95
+    """Given per MWh taken from the store."""
+    initial_mwh: float = Field(default=0, ge=0)
+    """The level at the start, when no earlier day or measured state gives it."""
+    final_mwh: float | None = Field(default=None, ge=0)
+    """The level at which each day must end. By default `initial_mwh`, or the nearest level that can be reached."""
+    wear_cost_eur_mwh: Cost = 0
+    """Charged on energy discharged at the grid."""
+    max_cycles: float | None = Field(default=None, ge=0)
+    """The most that a day takes from the store, in multiples of its usable energy."""
+    charge_from: tuple[Literal["market", "wind", "pv", "thermal"], ...] | None = Field(default=None, min_length=1)
+    """Splits charging by source, and allows no other source."""
+    reserve_keeps_mode: bool = False
+    """Whether reserve may only charge more or less, or discharge more or less, instead of swinging between the two."""
+
+    @model_validator(mode="after")
+    def _levels_fit(self) -> Self:
+        faults = [
+            f"{key} is {level:g}, outside min_mwh to energy_mwh ({self.min_mwh:g} to {self.energy_mwh:g})"
+            for key, level in (("initial_mwh", self.initial_mwh), ("final_mwh", self.final_mwh))
+            if level is not None and not self.min_mwh <= level <= self.energy_mwh
+        ]
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+    @property
+    def buys(self) -> bool:
+        return self.charge_from is None or "market" in self.charge_from
+
+    @property
+    def cycle_limit_mwh(self) -> float:
+        return np.inf if self.max_cycles is None else self.max_cycles * (self.energy_mwh - self.min_mwh)
+
+    def initial_state(self) -> State:
+        return {"energy_mwh": self.initial_mwh}
+
+    def state_faults(self, state: State) -> Iterator[str]:
+        if not self.min_mwh <= state["energy_mwh"] <= self.energy_mwh:
+            yield f"energy_mwh must be between {self.min_mwh:g} and {self.energy_mwh:g}"
+
+    def power_limits_mw(self, day: Day) -> tuple[Floats, Floats]:
+        share = self.availability(day)
+        return self.charge_mw * share, self.discharge_mw * share
+
+    def range_mw(self, day: Day) -> tuple[Floats, Floats]:
+        charge_mw, discharge_mw = self.power_limits_mw(day)
+        return charge_mw * self.buys, discharge_mw
+
+    def merit(self, day: Day, state: State, emission_price_eur_kg: Mapping[Any, float]) -> Merit:
+        return Merit(runs_above_eur_mwh=self.wear_cost_eur_mwh)
+
+    def plan(self, block: AssetBlock) -> None:
+        hours, start_mwh = block.day.period_h, block.state["energy_mwh"]
+        charge_mw, discharge_mw = self.power_limits_mw(block.day)
+        charge = block.variable("charge_mw", block.dispatch, 0.0, charge_mw)
+        discharge = block.variable("discharge_mw", block.dispatch, 0.0, discharge_mw)
+        level = block.variable("energy_mwh", block.dispatch, self.min_mwh, self.energy_mwh)
+        charging = block.variable("charging", block.storage_mode, binary=True)
+        stored = [self.charge_efficiency * hours * mw for mw in charge]
+        taken = [hours / self.discharge_efficiency * mw for mw in discharge]
+        earlier = [start_mwh, *level]
+
+        block.constrain("level", lambda t: level[t] == earlier[t] + stored[t] - taken[t])
+        block.constrain("charge_mode", lambda t: charge[t] <= charge_mw[t] * charging[t])
+        block.constrain("discharge_mode", lambda t: discharge[t] <= discharge_mw[t] * (1 - charging[t]))
+        # Implied once modes are whole; they stop the relaxation from burning energy in a full or empty store.
+        block.constrain("room", lambda t: earlier[t] + stored[t] <= self.energy_mwh)
+        block.constrain("stock", lambda t: earlier[t] - taken[t] >= self.min_mwh)
+        block.constrain("final_mwh", lambda t: level[t] == self._final_mwh(block.day, start_mwh), [len(level) - 1])
+        if self.max_cycles is not None:
+            block.constrain("max_cycles", lambda t: sum(taken) <= self.cycle_limit_mwh, [len(level) - 1])
+
+        block.power(lambda t: discharge[t] - charge[t])
+        block.cost(lambda t: self.wear_cost_eur_mwh * hours * discharge[t])
+        block.record("energy_mwh", level.__getitem__)
+        self._plan_reserve(block, level, charging)
+        self._plan_sources(block, charge)
+
+    def _final_mwh(self, day: Day, start_mwh: float) -> float:
+        if self.final_mwh is not None:
+            return self.final_mwh
+        charge_mw, discharge_mw = self.power_limits_mw(day)
+        most_taken_mwh = min(discharge_mw.sum() * day.period_h / self.discharge_efficiency, self.cycle_limit_mwh)
+        most_stored_mwh = charge_mw.sum() * day.period_h * self.charge_efficiency
+        return float(np.clip(self.initial_mwh, start_mwh - most_taken_mwh, start_mwh + most_stored_mwh))
+
+    def _plan_reserve(self, block: AssetBlock, level: list[Any], charging: list[Any]) -> None:
+        """A full call stays within the power limits, and the store can sustain it for `backing_h`."""
+        if block.reserve is None:
+            return
+        charge_mw, discharge_mw = self.power_limits_mw(block.day)
+        block.hold_reserve(charge_mw + discharge_mw, charge_mw + discharge_mw)
+        power, up, down, backing_h = block.power_mw, block.headroom_mw, block.footroom_mw, block.reserve.backing_h
+        may_give = [1 - mode if self.reserve_keeps_mode else 1 for mode in charging]
+        may_draw = [mode if self.reserve_keeps_mode else 1 for mode in charging]
+        block.constrain("headroom", lambda t: power[t] + up[t] <= discharge_mw[t] * may_give[t])
+        block.constrain("footroom", lambda t: power[t] - down[t] >= -charge_mw[t] * may_draw[t])
+        if backing_h:
+            block.constrain(
+                "up_energy", lambda t: level[t] - backing_h / self.discharge_efficiency * up[t] >= self.min_mwh
+            )
+            block.constrain(
+                "down_room", lambda t: level[t] + backing_h * self.charge_efficiency * down[t] <= self.energy_mwh
+            )
+
+    def _plan_sources(self, block: AssetBlock, charge: list[Any]) -> None:
+        """charge = the sum of what each source supplies"""
+        if self.charge_from is None:
+            return
+        supply = {
+            source: block.variable(f"from_{source}_mw", block.real_time) for source in sorted(set(self.charge_from))
+        }
+        block.constrain("sources", lambda t: charge[t] == sum(mw[t] for mw in supply.values()))
+        for source, mw in supply.items():
+            block.record(f"from_{source}_mw", mw.__getitem__)
+            if source == "market":
+                block.penalty(lambda t, mw=mw: _PREFER_OWN_SUPPLY_EUR_MWH * block.day.period_h * mw[t])
+            else:
+                block.draws_mw[source] = mw
+
+    def operate(self, shift: Shift) -> Operator:
+        return _BatteryOperator(self, shift)
+
+    def recheck(self, day: Day, state: State, trace: Trace) -> Iterator[str]:
+        power_mw, level_mwh, share = trace["power_mw"], trace["energy_mwh"], self.availability(day)
+        # The level is rebuilt from net power alone, so charging and discharging at once shows as a mismatch.
+        change_mwh = (
+            -day.period_h * power_mw * np.where(power_mw > 0, 1 / self.discharge_efficiency, self.charge_efficiency)
+        )
+        yield from within("power", power_mw, -self.charge_mw * share, self.discharge_mw * share)
+        yield from within("stored energy", level_mwh, self.min_mwh, self.energy_mwh)
+        yield from within("unexplained energy", level_mwh - before(level_mwh, state["energy_mwh"]) - change_mwh, 0, 0)
+        if self.max_cycles is not None:
+            taken_mwh = np.cumsum(-change_mwh.clip(max=0), axis=1)
+            yield from within("energy cycled", taken_mwh, 0, self.max_cycles * (self.energy_mwh - self.min_mwh))
+
+    def recheck_reserve(self, day: Day, trace: Trace, backing_h: float) -> Iterator[str]:
+        power_mw, level_mwh, share = trace["power_mw"], trace["energy_mwh"], self.availability(day)
+        up_mw, down_mw = trace["headroom_mw"], trace["footroom_mw"]
+        yield from within("power under a full upward call", power_mw + up_mw, -np.inf, self.discharge_mw * share)
+        yield from within("power under a full downward call", power_mw - down_mw, -self.charge_mw * share, np.inf)
+        yield from within(
+            "energy after a call", level_mwh - up_mw * backing_h / self.discharge_efficiency, self.min_mwh, np.inf
+        )
+        yield from within(
+            "energy after a call", level_mwh + down_mw * backing_h * self.charge_efficiency, 0, self.energy_mwh
+        )
+
+
+class _BatteryOperator(Operator):
+    """Follows the plan, takes in a surplus only where the rest of the plan leaves room, and gives back only that."""
+
+    def __init__(self, asset: Battery, shift: Shift) -> None:
+        super().__init__(shift)
+        self._asset, planned = asset, shift.planned
+        self._charge_mw, self._discharge_mw = asset.power_limits_mw(shift.day)
+        self._level_mwh = np.full(len(planned["power_mw"]), shift.state["energy_mwh"])
+        self._cycles_left_mwh = np.full_like(self._level_mwh, asset.cycle_limit_mwh)
+        kept_free_mwh = planned.get("footroom_mw", 0) * shift.reserve_backing_h * asset.charge_efficiency
+        room_mwh = asset.energy_mwh - planned["energy_mwh"] - kept_free_mwh
+        self._room_ahead_mwh = np.minimum.accumulate(room_mwh[:, ::-1], axis=1)[:, ::-1]
+        taken_mwh = planned["power_mw"].clip(0) * shift.day.period_h / asset.discharge_efficiency
+        self._taken_later_mwh = taken_mwh.sum(axis=1, keepdims=True) - taken_mwh.cumsum(axis=1)
+        self._sources = [] if asset.buys else sorted(set(asset.charge_from or ()))
+        self.trace = {name: values for name, values in self.trace.items() if not name.startswith("from_")}
+
+    def _power_to_reach(self, level_mwh: Floats | float) -> Floats:
+        fall_mwh = self._level_mwh - level_mwh
+        factor = np.where(fall_mwh > 0, self._asset.discharge_efficiency, 1 / self._asset.charge_efficiency)
+        return fall_mwh * factor / self.shift.day.period_h
+
+    def options(self, t: int) -> Options:
+        asset, shift = self._asset, self.shift
+        lowest_mw = np.maximum(-self._charge_mw[t], self._power_to_reach(asset.energy_mwh))
+        if self._sources:
+            lowest_mw = np.maximum(lowest_mw, -sum(shift.supply_mw[kind][:, t] for kind in self._sources))
+        floor_mwh = np.maximum(asset.min_mwh, self._level_mwh - self._cycles_left_mwh)
+        highest_mw = np.minimum(self._discharge_mw[t], self._power_to_reach(floor_mwh))
+        power_mw = np.clip(shift.planned["power_mw"][:, t] + shift.extra_call_mw[:, t], lowest_mw, highest_mw)
+
+        headroom_mw, footroom_mw = self.reserve_left_mw(t)
+        planned_mwh = shift.planned["energy_mwh"][:, t]
+        spare_mwh = (self._cycles_left_mwh - self._taken_later_mwh[:, t]).clip(0)
+        up_to_mw = np.minimum(
+            highest_mw - headroom_mw, self._power_to_reach(np.maximum(planned_mwh, self._level_mwh - spare_mwh))
+        )
+        down_to_mw = np.maximum(lowest_mw + footroom_mw, self._power_to_reach(planned_mwh + self._room_ahead_mwh[:, t]))
+        # Energy held beyond the plan may never be sold, so it is worth taking in only what would otherwise be unpaid.
+        return Options(
+            power_mw,
+            up=[Tranche((up_to_mw - power_mw).clip(0), asset.wear_cost_eur_mwh, weighted=False)],
+            down=[Tranche((power_mw - down_to_mw).clip(0), 0.0, weighted=False)],
+        )
+
+    def run(self, t: int, power_mw: Floats) -> None:
+        super().run(t, power_mw)
+        asset, hours = self._asset, self.shift.day.period_h
+        taken_mwh, drawn_mw = power_mw.clip(0) * hours / asset.discharge_efficiency, (-power_mw).clip(0)
+        self._level_mwh = self._level_mwh + drawn_mw * hours * asset.charge_efficiency - taken_mwh
+        self._cycles_left_mwh = (self._cycles_left_mwh - taken_mwh).clip(0)
+        self.trace["energy_mwh"][:, t] = self._level_mwh
+
+    def cost_eur(self) -> Floats:
+        return self._asset.wear_cost_eur_mwh * self.shift.day.period_h * self.trace["power_mw"].clip(0).sum(axis=1)
+
+    def end_state(self, trace: Trace) -> State:
+        level_mwh = round(float(trace["energy_mwh"][0, -1]), 6)
+        return {"energy_mwh": min(max(level_mwh, self._asset.min_mwh), self._asset.energy_mwh)}

@@ -1,0 +1,157 @@
+"""A thermal unit's parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from ...arrays import Floats
+from ...calendar import Day
+from ...portfolio.markets import KG_PER_LB, Pollutant
+from ...portfolio.section import Capacity, Cost, Hours, Megawatts
+from ..base import Asset, Merit, State, Trace
+from ..operator import Operator, Shift
+from .curves import CostCurve, EmissionCurve, Segments, segment_count
+from .delivery import ThermalOperator
+from .formulation import plan_unit
+from .limits import LONG_AGO_H, limits_of
+from .recheck import recheck_headroom, recheck_unit
+
+if TYPE_CHECKING:
+    from ...optimise.block import AssetBlock
+
+Costs = Annotated[
+    tuple[Cost, ...], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else (value,))
+]
+
+
+class Thermal(Asset):
+    """A fuel-burning unit that is started, ramped and stopped. A micro-turbine is a small one."""
+
+    kind: Literal["thermal", "micro_turbine"]
+    min_mw: Megawatts = 0
+    """The least output while on."""
+    max_mw: Capacity
+    """The most output."""
+    cost: CostCurve
+    """The running cost."""
+    ramp_up_mw_h: Capacity | None = None
+    """The fastest rise. By default, no limit."""
+    ramp_down_mw_h: Capacity | None = None
+    """The fastest fall. By default, no limit."""
+    start_up_mw: Megawatts | None = None
+    """The most output in the first period on. By default one period's ramp, or `min_mw` if that is more."""
+    shut_down_mw: Megawatts | None = None
+    """The most output in the last period on, with the same default."""
+    start_up_cost_eur: Costs = Field(default=(0,), min_length=1, max_length=168)
+    """One cost, or a rising list: after 1 hour off, after 2, and so on. The last holds from then on."""
+    shut_down_cost_eur: Cost = 0
+    """Paid at each stop."""
+    min_up_h: Hours = 0
+    """The shortest run."""
+    min_down_h: Hours = 0
+    """The shortest rest."""
+    forbidden_zones_mw: tuple[tuple[Megawatts, Megawatts], ...] = Field(default=(), max_length=10)
+    """Pairs of outputs between which the unit may not run."""
+    must_run: bool = False
+    """Keeps the unit on, outside its outages."""
+    max_reserve_mw: Megawatts | None = None
+    """The most reserve in each direction. By default, what it can ramp in `reserve.response_minutes`."""
+    emissions_kg: dict[Pollutant, EmissionCurve] = Field(default_factory=dict)
+    """A curve in kilograms per pollutant."""
+    emissions_lb: dict[Pollutant, EmissionCurve] = Field(default_factory=dict)
+    """The same in pounds. Results are always in kilograms."""
+    initial_on: bool = False
+    """Whether it is on at the start, when no earlier day or measured state says."""
+    initial_mw: Megawatts | None = None
+    """Its output then. By default `min_mw` if it is on."""
+    initial_hours: Hours = LONG_AGO_H
+    """How long it has been on, or off."""
+
+    @model_validator(mode="after")
+    def _limits_agree(self) -> Self:
+        if faults := list(self._faults()):
+            raise ValueError("\n".join(faults))
+        return self
+
+    def _faults(self) -> Iterator[str]:
+        if self.min_mw > self.max_mw:
+            yield f"min_mw ({self.min_mw:g}) is above max_mw ({self.max_mw:g})"
+        for key, limit_mw in (("start_up_mw", self.start_up_mw), ("shut_down_mw", self.shut_down_mw)):
+            if limit_mw is not None and limit_mw < self.min_mw:
+                yield f"{key} ({limit_mw:g}) is below min_mw ({self.min_mw:g}), so the unit could never start or stop"
+        if self.cost.blocks and self.cost.blocks[-1].up_to_mw < self.max_mw:
+            yield f"the last cost block ends at {self.cost.blocks[-1].up_to_mw:g} MW, below max_mw ({self.max_mw:g})"
+        if any(a > b for a, b in pairwise(self.start_up_cost_eur)):
+            yield "start_up_cost_eur must not fall with the hours off"
+        edges_mw = [self.min_mw, *(mw for zone in sorted(self.forbidden_zones_mw) for mw in zone), self.max_mw]
+        if self.forbidden_zones_mw and (
+            edges_mw != sorted(edges_mw) or any(a >= b for a, b in self.forbidden_zones_mw)
+        ):
+            yield "forbidden_zones_mw must be [low, high] pairs between min_mw and max_mw that do not overlap"
+        if both := sorted(self.emissions_kg.keys() & self.emissions_lb.keys()):
+            yield f"{', '.join(both)} is in both emissions_kg and emissions_lb"
+        if self.initial_mw is not None:
+            yield from (f"initial state: {fault} (see initial_on)" for fault in self.state_faults(self.initial_state()))
+
+    def initial_state(self) -> State:
+        power_mw = self.min_mw * self.initial_on if self.initial_mw is None else self.initial_mw
+        return {"on": float(self.initial_on), "power_mw": power_mw, "hours": self.initial_hours}
+
+    def state_faults(self, state: State) -> Iterator[str]:
+        if state["on"] not in (0, 1) or state["hours"] < 0:
+            yield "on must be 0 or 1, and hours must not be negative"
+        elif not self.min_mw * state["on"] <= state["power_mw"] <= self.max_mw * state["on"]:
+            yield f"power must be {self.min_mw:g} to {self.max_mw:g} MW when on, and 0 when off"
+
+    def emission_rates_kg_h(self, mw: Floats) -> dict[Pollutant, Floats]:
+        rates: dict[Pollutant, Floats] = {name: curve.mass_h(mw) for name, curve in self.emissions_kg.items()}
+        return rates | {name: KG_PER_LB * curve.mass_h(mw) for name, curve in self.emissions_lb.items()}
+
+    def full_cost_eur_h(self, mw: Floats, emission_price_eur_kg: Mapping[Any, float]) -> Floats:
+        priced = (emission_price_eur_kg.get(name, 0) * rate for name, rate in self.emission_rates_kg_h(mw).items())
+        return self.cost.eur_h(mw) + sum(priced)
+
+    def segments(self) -> Segments:
+        span_mw, top = self.max_mw - self.min_mw, np.array(self.max_mw)
+        parabolas = [(self.cost.quadratic_eur_mw2h, self.cost.eur_h(top))]
+        parabolas += [(c.per_mw2h, c.mass_h(top)) for c in (*self.emissions_kg.values(), *self.emissions_lb.values())]
+        count = max(segment_count(quadratic, span_mw, float(value)) for quadratic, value in parabolas)
+        bends_mw = np.r_[
+            np.linspace(self.min_mw, self.max_mw, count + 1), [block.up_to_mw for block in self.cost.blocks]
+        ]
+        zones = self.forbidden_zones_mw
+        allowed_mw = [mw for mw in bends_mw.clip(self.min_mw, self.max_mw) if not any(a < mw < b for a, b in zones)]
+        edges_mw = np.unique(np.r_[allowed_mw, np.ravel(zones)].round(9))
+        return Segments(
+            edges_mw, tuple(any(a < (low + high) / 2 < b for a, b in zones) for low, high in pairwise(edges_mw))
+        )
+
+    def range_mw(self, day: Day) -> tuple[Floats, Floats]:
+        available_mw = self.max_mw * self.availability(day)
+        return np.zeros(day.periods), np.where(available_mw >= self.min_mw, available_mw, 0)
+
+    def merit(self, day: Day, state: State, emission_price_eur_kg: Mapping[Any, float]) -> Merit:
+        mw = self.segments().edges_mw
+        mw = mw[mw > 0]
+        cost_eur_h = self.full_cost_eur_h(mw, emission_price_eur_kg)
+        # A spike must pay for a start and for the dearest megawatt.
+        one_hour_run_eur_mwh = (cost_eur_h[-1] + self.start_up_cost_eur[-1] + self.shut_down_cost_eur) / self.max_mw
+        dearest_eur_mwh = max([one_hour_run_eur_mwh, *(np.diff(cost_eur_h) / np.diff(mw))])
+        return Merit(float((cost_eur_h / mw).min()), float(dearest_eur_mwh), limits_of(self, day, state).reachable_mw())
+
+    def plan(self, block: AssetBlock) -> None:
+        plan_unit(self, block)
+
+    def operate(self, shift: Shift) -> Operator:
+        return ThermalOperator(self, shift)
+
+    def recheck(self, day: Day, state: State, trace: Trace) -> Iterator[str]:
+        return recheck_unit(self, day, state, trace)
+
+    def recheck_reserve(self, day: Day, trace: Trace, backing_h: float) -> Iterator[str]:
+        return recheck_headroom(self, day, trace)

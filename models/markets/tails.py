@@ -1,0 +1,76 @@
+"""A day-ahead curve at prices outside the sampled ones, where the model has nothing to say."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..assets.base import Merit
+from .curves import Rise
+from .rules import PRICE_TICK
+
+
+@dataclass(frozen=True)
+class Share:
+    """One asset in one period, on the curve's lowest and highest steps."""
+
+    merit: Merit
+    lowest_mw: float
+    highest_mw: float
+    sell_out_mw: float
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """One period's sampled prices."""
+
+    lowest: float
+    highest: float
+    day_highest: float
+    surplus_at_highest: float
+
+    @property
+    def margin(self) -> float:
+        """How far past the samples a price must be before the plan no longer stands for it."""
+        return max(self.highest - self.lowest, 0.1 * abs(self.highest), 1.0)
+
+
+def below(sold_mw: float, shares: Sequence[Share], prices: Sampled) -> tuple[float, list[Rise]]:
+    """The net sale at the price floor, and the rises from there to the lowest step: each seller at its own cost."""
+    floor_mw = min(sum(s.lowest_mw for s in shares if s.lowest_mw < 0 or s.merit.fixed), sold_mw, 0.0)
+    sellers = [s for s in shares if s.lowest_mw > 1e-6 and not s.merit.fixed]
+    total_mw = sum(s.lowest_mw for s in sellers)
+    if not sellers:
+        return floor_mw, [(min(prices.lowest, PRICE_TICK), sold_mw - floor_mw)]
+    return floor_mw, [
+        (
+            min(
+                s.merit.runs_above_eur_mwh + PRICE_TICK,
+                prices.lowest - (0 if s.merit.follows_weather else prices.margin),
+            ),
+            (sold_mw - floor_mw) * s.lowest_mw / total_mw,
+        )
+        for s in sellers
+    ]
+
+
+def above(sold_mw: float, shares: Sequence[Share], prices: Sampled) -> list[Rise]:
+    """The rises past the highest step: weather that was held back sells, fuel sells out, and storage stops buying."""
+    rises, spike = [], prices.highest + prices.margin
+    # Where a surplus goes unpaid, the plan sells little of the weather's output, or none.
+    unpaid = [s for s in shares if s.merit.follows_weather and prices.surplus_at_highest <= s.merit.runs_above_eur_mwh]
+    expected_mw = sum(s.sell_out_mw for s in unpaid)
+    held_back_mw = expected_mw + sum(s.highest_mw for s in shares if all(s is not u for u in unpaid)) - sold_mw
+    for share in unpaid if expected_mw > 0 and held_back_mw > 0 else ():
+        price = max(share.merit.runs_above_eur_mwh, prices.highest) + PRICE_TICK
+        rises.append((price, min(held_back_mw / expected_mw, 1) * share.sell_out_mw))
+    for share in shares:
+        merit = share.merit
+        if share.highest_mw < 0 and not merit.fixed:
+            limit = prices.day_highest + prices.margin if merit.buys_below_eur_mwh is None else merit.buys_below_eur_mwh
+            rises.append((max(limit, spike) + PRICE_TICK, -share.highest_mw))
+        if merit.sells_out_above_eur_mwh is not None:
+            rises.append(
+                (max(merit.sells_out_above_eur_mwh, spike), max(share.sell_out_mw - max(share.highest_mw, 0), 0))
+            )
+    return rises

@@ -1,0 +1,176 @@
+"""From a plan to the offers that are published."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Floats, Ints
+from .markets import day_ahead, imbalance, reserve, tails
+from .markets.curves import Rise, cleared_mw, cut_to_ticks
+from .markets.rules import OFFER_COLUMNS, PRICE_TICK, Market
+from .optimise.plan import Plan
+from .series import DAY_AHEAD_PRICE, SURPLUS_PRICE
+
+Shape = tuple[float, list[Rise]]
+"""One period's curve before it is cut: the net sale at the price floor, and its rises."""
+
+
+@dataclass(frozen=True)
+class Offers:
+    table: pd.DataFrame  # the rows of offers.csv
+    decided: Mapping[str, Sequence[float]] = field(default_factory=dict)  # decisions taken before the auction
+    rounding_cost_eur: float = 0.0  # planned profit lost to the market's ticks
+
+
+def make_offers(plan: Plan, any_price: bool = False, *, firm: bool = False) -> Offers:
+    """The morning's offers, or with `firm` a re-bid's. With `any_price`, the planned quantities take any price."""
+    portfolio, day = plan.portfolio, plan.scenarios.day
+    terms, typical = reserve.terms(portfolio, plan.scenarios), _typical_auction(plan)
+    rows = []
+    for unit in portfolio.units:
+        buy_mw, sell_mw = day_ahead.range_mw(portfolio, unit, day)
+        shapes: dict[Market, Iterator[Shape]] = {} if firm else {"day_ahead": _day_ahead(plan, unit, any_price)}
+        for market in terms.markets if terms else ():
+            among = np.arange(len(plan.scenarios)) if terms and terms.product == "spinning" else typical
+            shapes[market] = _reserve(plan, unit, market, among, any_price)
+        if portfolio.intraday:
+            shapes["intraday"] = _intraday(plan, unit, typical, any_price)
+        for market, curves in shapes.items():
+            for t, (lowest_mw, rises) in enumerate(curves):
+                span_mw = (buy_mw[t], sell_mw[t]) if market == "day_ahead" else (buy_mw[t] + sell_mw[t],) * 2
+                rows += [
+                    (unit, market, side, t + 1, day.labels[t], step, price, mw)
+                    for side, step, price, mw in cut_to_ticks(market, day.date, lowest_mw, rises, span_mw)
+                ]
+    kinds = {"period": int, "step": int, "price": float, "quantity_mw": float}
+    table = pd.DataFrame(rows, columns=list(OFFER_COLUMNS)).astype(kinds)
+    return Offers(table, _decided(plan), _rounding_cost_eur(plan, table, firm))
+
+
+def _typical_auction(plan: Plan) -> Ints:
+    """The scenarios under the most central price path. Later offers depend on the path, and are shown for this one."""
+    scenarios = plan.scenarios
+    distance = np.abs(scenarios.values[DAY_AHEAD_PRICE] - scenarios.mean(DAY_AHEAD_PRICE)).sum(axis=1)
+    path = scenarios.nodes(["day_ahead"])
+    return np.flatnonzero(path == path[distance.argmin()])
+
+
+def _steps(plan: Plan, name: str, t: int, among: Ints) -> list[Ints]:
+    """The scenarios on each step of a curve, from the lowest price up."""
+    expansion = plan.problem.expansion
+    column = expansion.columns(expansion.template.entries[name][t : t + 1], among)[0]
+    return [among[column == step] for step in np.unique(column)]
+
+
+def _rises(prices: Floats, sold_mw: Floats, steps: list[Ints], breaks: Sequence[float] = ()) -> list[Rise]:
+    """Each step starts halfway from the step below, or just above a price at which a plant starts to pay."""
+    rises = []
+    for low, high in zip(steps, steps[1:], strict=False):
+        last, first = round(prices[low].max(), 2), round(prices[high].min(), 2)
+        edge = next((price + PRICE_TICK for price in breaks if last <= price < first), (last + first) / 2)
+        rises.append((edge, max(sold_mw[high[0]] - sold_mw[low[0]], 0.0)))
+    return rises
+
+
+def _day_ahead(plan: Plan, unit: str, any_price: bool) -> Iterator[Shape]:
+    portfolio, scenarios, name = plan.portfolio, plan.scenarios, f"{unit}:day_ahead"
+    sold_mw, prices = plan.value(name), scenarios.values[DAY_AHEAD_PRICE]
+    if any_price:
+        yield from ((mw, []) for mw in scenarios.probability @ sold_mw)
+        return
+    merits = {
+        a.name: a.merit(scenarios.day, plan.states[a.name], portfolio.emissions.price_eur_kg)
+        for a in portfolio.units[unit]
+    }
+    breaks = sorted(merit.runs_above_eur_mwh for merit in merits.values() if merit.follows_weather)
+
+    def mean(values: Floats, among: Ints, t: int) -> float:
+        return float(np.average(values[among, t], weights=scenarios.probability[among]))
+
+    for t in range(scenarios.day.periods):
+        steps = _steps(plan, name, t, np.arange(len(scenarios)))
+        lowest, highest, shares = steps[0], steps[-1], []
+        for asset, merit in merits.items():
+            trace = plan.traces[asset]
+            highest_mw = mean(trace["power_mw"], highest, t)
+            if merit.follows_weather:
+                sell_out_mw = mean(trace["available_mw"], highest, t)
+            else:
+                sell_out_mw = 0.0 if merit.sell_out_mw is None else merit.sell_out_mw[t]
+            if "on" in trace and portfolio.decisions.commitment == "before_auction":
+                sell_out_mw *= trace["on"][0, t]
+            shares.append(tails.Share(merit, mean(trace["power_mw"], lowest, t), highest_mw, sell_out_mw))
+        sampled = tails.Sampled(
+            prices[:, t].min(), prices[:, t].max(), prices.max(), mean(scenarios.values[SURPLUS_PRICE], highest, t)
+        )
+        floor_mw, rises = tails.below(sold_mw[lowest[0], t], shares, sampled)
+        yield (
+            floor_mw,
+            rises
+            + _rises(prices[:, t], sold_mw[:, t], steps, breaks)
+            + tails.above(sold_mw[highest[0], t], shares, sampled),
+        )
+
+
+def _reserve(plan: Plan, unit: str, market: Market, among: Ints, any_price: bool) -> Iterator[Shape]:
+    """The lowest step pays at the lowest sampled price and not at zero, so it is offered halfway between."""
+    name, prices = f"{unit}:{market}", plan.scenarios.values[reserve.CAPACITY_PRICE[market]]
+    held_mw = plan.value(name)
+    for t in range(plan.scenarios.day.periods):
+        steps = _steps(plan, name, t, among)
+        first = -math.inf if any_price else prices[among, t].min() / 2
+        yield 0.0, [(first, held_mw[steps[0][0], t]), *_rises(prices[:, t], held_mw[:, t], steps)]
+
+
+def _intraday(plan: Plan, unit: str, among: Ints, any_price: bool) -> Iterator[Shape]:
+    """A trade is limited to prices that beat leaving it as a deviation."""
+    scenarios = plan.scenarios.take(among)
+    net_mw = (plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase"))[among[0]]
+    surplus, shortfall = (
+        scenarios.values[DAY_AHEAD_PRICE][0]
+        + side * imbalance.expected_loss(plan.portfolio.imbalance, scenarios, side, frozenset())[0]
+        for side in (imbalance.SURPLUS, imbalance.SHORTFALL)
+    )
+    for t, mw in enumerate(net_mw):
+        if any_price:
+            yield mw, []
+        else:
+            yield (0.0, [(surplus[t], mw)]) if mw > 0 else (mw, [(shortfall[t], -mw)])
+
+
+def _decided(plan: Plan) -> dict[str, list[float]]:
+    decided = {}
+    for variable in plan.problem.expansion.template.model.variables:
+        if not variable.knows and (variable.binary or variable.binding):
+            leader, _, decision = variable.name.partition("/")
+            values = (plan.value(variable.name)[0].round(0 if variable.binary else 6) + 0.0).tolist()
+            decided |= {f"{asset}/{decision}": values for asset, its in plan.problem.leader.items() if its == leader}
+    return decided
+
+
+def _rounding_cost_eur(plan: Plan, table: pd.DataFrame, firm: bool) -> float:
+    """The planned profit lost when the cut offers clear instead of the model's quantities, with dispatch unchanged."""
+    portfolio, scenarios = plan.portfolio, plan.scenarios
+    prices, lost_eur = scenarios.values[DAY_AHEAD_PRICE], np.zeros((len(scenarios), scenarios.day.periods))
+    surplus, shortfall = (
+        imbalance.planned_price(portfolio.imbalance, scenarios, side)
+        for side in (imbalance.SURPLUS, imbalance.SHORTFALL)
+    )
+    for group in [] if firm else portfolio.balance_groups:
+        unsold_mw = sum(
+            plan.value(f"{unit}:day_ahead") - cleared_mw(table, unit, "day_ahead", prices) for unit in group
+        )
+        planned_mw = plan.value(f"{group[0]}:surplus") - plan.value(f"{group[0]}:shortfall")
+        before, after = (mw * np.where(mw > 0, surplus, shortfall) for mw in (planned_mw, planned_mw + unsold_mw))
+        lost_eur += scenarios.day.period_h * (prices * unsold_mw + before - after)
+    terms = reserve.terms(portfolio, scenarios)
+    for market in terms.markets if terms else ():
+        for unit in portfolio.units:
+            held_mw = plan.value(f"{unit}:{market}")
+            lost_eur += scenarios.values[reserve.CAPACITY_PRICE[market]] * (held_mw - reserve.whole_mw(held_mw))
+    return float(scenarios.probability @ lost_eur.sum(axis=1))

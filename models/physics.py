@@ -1,0 +1,71 @@
+"""Rechecks of plans and deliveries that read only parameters and numbers, never the model's equations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .assets.base import States, Trace
+from .assets.recheck import within
+from .calendar import Day
+from .errors import CheckError
+from .markets import reserve
+from .portfolio.schema import Portfolio
+
+if TYPE_CHECKING:
+    from .optimise.plan import Plan
+
+
+def recheck_plan(plan: Plan) -> None:
+    portfolio, day = plan.portfolio, plan.scenarios.day
+    faults = [*_asset_faults(portfolio, day, plan.states, plan.traces), *_market_faults(plan)]
+    total_mw = np.sum([trace["power_mw"] for trace in plan.traces.values()], axis=0)
+    low_mw, high_mw = (
+        np.inf if mw is None else mw for mw in (portfolio.grid.max_import_mw, portfolio.grid.max_export_mw)
+    )
+    _refuse("plan", day, [*faults, *within("power at the connection", total_mw, -low_mw, high_mw)])
+
+
+def recheck_delivery(portfolio: Portfolio, day: Day, states: States, traces: Mapping[str, Trace]) -> None:
+    _refuse("delivery", day, _asset_faults(portfolio, day, states, traces))
+
+
+def _refuse(what: str, day: Day, faults: Iterable[str]) -> None:
+    if found := list(faults):
+        raise CheckError(
+            f"The {what} for {day.date} breaks a physical limit, so it is not published: {'; '.join(found[:5])}."
+        )
+
+
+def _asset_faults(portfolio: Portfolio, day: Day, states: States, traces: Mapping[str, Trace]) -> Iterator[str]:
+    for asset in portfolio.assets:
+        yield from (f"{asset.name}: {fault}" for fault in asset.recheck(day, states[asset.name], traces[asset.name]))
+
+
+def _market_faults(plan: Plan) -> Iterator[str]:
+    """What is sold is made or is a deviation, and the reserve that is offered is held."""
+    portfolio, day, traces = plan.portfolio, plan.scenarios.day, plan.traces
+    terms = reserve.terms(portfolio, plan.scenarios)
+    for group in portfolio.balance_groups:
+        unexplained_mw = plan.value(f"{group[0]}:shortfall") - plan.value(f"{group[0]}:surplus")
+        for unit in group:
+            unexplained_mw -= plan.value(f"{unit}:day_ahead")
+            if portfolio.intraday:
+                unexplained_mw -= plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase")
+            for asset in portfolio.units[unit]:
+                trace = traces[asset.name]
+                unexplained_mw += trace["power_mw"]
+                if terms and "up_mw" in trace:
+                    unexplained_mw -= terms.up_share * trace["up_mw"] - terms.down_share * trace["down_mw"]
+                    yield from (
+                        f"{asset.name}: {fault}" for fault in asset.recheck_reserve(day, trace, terms.backing_h)
+                    )
+            for market in terms.markets if terms else ():
+                backing = "up_mw" if market == "reserve_up" else "down_mw"
+                held_mw = sum(traces[asset.name].get(backing, 0) for asset in portfolio.units[unit])
+                yield from within(
+                    f"{unit}: {market} offered but not held", plan.value(f"{unit}:{market}") - held_mw, 0, 0
+                )
+        yield from within("power that is neither sold nor a deviation", unexplained_mw, 0, 0)

@@ -1,0 +1,252 @@
+"""The one settlement: offers, a starting state and outcomes of the day give delivery and cash.
+
+It serves the risk report, real days and every baseline. It clears the published steps, never the model's variables.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..assets.base import States, Trace
+from ..assets.operator import Operator, Shift
+from ..assets.variable_output import VariableOutput
+from ..forecast.protocol import Forecast
+from ..markets import imbalance, reserve
+from ..markets.curves import cleared_mw
+from ..markets.rules import Market
+from ..offers import Offers
+from ..optimise.day_model import DAY_AHEAD_RESULT
+from ..physics import recheck_delivery
+from ..portfolio.schema import Portfolio
+from ..scenarios.scenario_set import ScenarioSet
+from ..series import (
+    DAY_AHEAD_PRICE,
+    INTRADAY_PRICE,
+    RESERVE_DOWN_CALLED,
+    RESERVE_DOWN_ENERGY_PRICE,
+    RESERVE_UP_CALLED,
+    RESERVE_UP_ENERGY_PRICE,
+    SHORTFALL_PRICE,
+    SURPLUS_PRICE,
+)
+from .real_time import Expectation, run_day
+from .replan import Positions, Replanned, replan
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """Arrays are by scenario, or by scenario and period. A real day is one scenario."""
+
+    outcomes: ScenarioSet
+    cash_eur: dict[str, Floats]  # day_ahead, intraday, reserve, imbalance, operation, emissions; costs are negative
+    imbalance_cost_eur: Floats  # what deviations lost against the day-ahead price
+    emissions_kg: dict[str, Floats]
+    positions_mw: Positions
+    deviation_mw: Floats  # the absolute deviations of the balance groups, added up
+    traces: dict[str, Trace]
+    end_states: States  # in the first scenario
+    projected_states: States  # where the cleared offers were expected to lead, before the day began
+    notes: list[str]
+
+    @property
+    def profit_eur(self) -> Floats:
+        return np.sum(list(self.cash_eur.values()), axis=0)
+
+    def delivery_table(self) -> pd.DataFrame:
+        """The rows of delivery.csv, for the first scenario. A kind with no on/off state is on while it gives or draws."""
+        labels, parts = self.outcomes.day.labels, []
+        for asset, trace in self.traces.items():
+            power_mw = trace["power_mw"][0].round(6) + 0.0
+            on = trace["on"][0].round() if "on" in trace else power_mw != 0
+            parts.append(pd.DataFrame({"time": labels, "asset": asset, "power_mw": power_mw, "on": on.astype(int)}))
+        return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+
+def settle(
+    portfolio: Portfolio,
+    offers: Offers,
+    states: States,
+    outcomes: ScenarioSet,
+    forecast: Forecast,
+    firm: Offers | Literal["planned"] | None = None,
+) -> Settlement:
+    """`firm` is the re-bid. "planned" stands in for one that is still to be made; None sells no reserve or intraday."""
+    values, terms = outcomes.values, reserve.terms(portfolio, forecast.point()) if portfolio.reserve else None
+    later: list[Market] = [*(terms.markets if terms else ()), *(["intraday"] if portfolio.intraday else [])]
+    sold: Positions = {
+        (u, "day_ahead"): cleared_mw(offers.table, u, "day_ahead", values[DAY_AHEAD_PRICE]) for u in portfolio.units
+    }
+    if firm != "planned":
+        sold |= {
+            (unit, market): _assumed_mw(firm, unit, market, outcomes) for unit in portfolio.units for market in later
+        }
+
+    # Scenarios that look the same after the auctions share one re-plan.
+    _, first, path = np.unique(
+        np.hstack([values[DAY_AHEAD_PRICE], *sold.values()]), axis=0, return_index=True, return_inverse=True
+    )
+    expected = forecast.given_prices(values[DAY_AHEAD_PRICE][first])
+    sold = {key: mw[first] for key, mw in sold.items()}
+    open_markets = later if firm == "planned" else []
+    if open_markets or not all(isinstance(asset, VariableOutput) for asset in portfolio.assets):
+        plan = replan(portfolio, states, offers.decided, expected, sold, open_markets)
+    else:
+        plan = Replanned(
+            {a.name: {"power_mw": np.zeros((len(first), outcomes.day.periods))} for a in portfolio.assets}, sold, []
+        )
+    positions = {key: mw[path] for key, mw in plan.positions.items()}
+    notes = list(plan.notes)
+    if any(market != "intraday" and (plan.positions[unit, market] != mw).any() for (unit, market), mw in sold.items()):
+        notes.append(
+            "Some cleared reserve cannot be held from this state. It is not paid, and any penalty is left out."
+        )
+    if isinstance(firm, Offers) and portfolio.intraday:
+        positions |= {
+            (u, "intraday"): cleared_mw(firm.table, u, "intraday", values[INTRADAY_PRICE]) for u in portfolio.units
+        }
+
+    calls = _Calls(terms, outcomes, positions)
+    operators = _operators(portfolio, states, outcomes, plan, path, calls)
+    due_mw = [
+        sum(
+            (
+                positions[unit, "day_ahead"] + positions.get((unit, "intraday"), 0) + calls.net_mw(unit)
+                for unit in group
+            ),
+            np.zeros(()),
+        )
+        for group in portfolio.balance_groups
+    ]
+    of_path = path * (len(expected) // len(first))
+    losses = {
+        side: imbalance.expected_loss(portfolio.imbalance, expected, side, DAY_AHEAD_RESULT)[of_path]
+        for side in (imbalance.SURPLUS, imbalance.SHORTFALL)
+    }
+    run_day(portfolio, operators, due_mw, Expectation(values[DAY_AHEAD_PRICE], losses))
+    traces = {asset: operator.trace for asset, operator in operators.items()}
+    recheck_delivery(portfolio, outcomes.day, states, traces)
+
+    deviations_mw = np.array(
+        [
+            sum(traces[asset.name]["power_mw"] for unit in group for asset in portfolio.units[unit]) - mw
+            for group, mw in zip(portfolio.balance_groups, due_mw, strict=True)
+        ]
+    )
+    emissions_kg: dict[str, Floats] = {}
+    for operator in operators.values():
+        for pollutant, kg in operator.emissions_kg().items():
+            emissions_kg[pollutant] = emissions_kg.get(pollutant, 0) + kg
+    cash_eur = _market_cash_eur(outcomes, positions, deviations_mw, calls)
+    cash_eur["operation"] = -np.sum([operator.cost_eur() for operator in operators.values()], axis=0)
+    if prices := portfolio.emissions.price_eur_kg:
+        priced_eur = sum((price * emissions_kg.get(name, 0) for name, price in prices.items()), np.zeros(len(outcomes)))
+        cash_eur["emissions"] = portfolio.emissions.allowance_eur - priced_eur
+    at_day_ahead_eur = outcomes.day.period_h * (deviations_mw * values[DAY_AHEAD_PRICE]).sum(axis=(0, 2))
+    return Settlement(
+        outcomes,
+        cash_eur,
+        at_day_ahead_eur - cash_eur["imbalance"],
+        emissions_kg,
+        positions,
+        np.abs(deviations_mw).sum(axis=0),
+        traces,
+        {asset: operator.end_state(operator.trace) for asset, operator in operators.items()},
+        {asset: operator.end_state(operator.shift.planned) for asset, operator in operators.items()},
+        notes,
+    )
+
+
+def _assumed_mw(firm: Offers | None, unit: str, market: Market, outcomes: ScenarioSet) -> Floats:
+    """What the re-plan takes as sold. An intraday step that fails to clear is left as the cheaper deviation."""
+    shape = outcomes.values[DAY_AHEAD_PRICE].shape
+    if firm is None:
+        return np.zeros(shape)
+    if market != "intraday":
+        return cleared_mw(firm.table, unit, market, outcomes.values[reserve.CAPACITY_PRICE[market]])
+    sales, purchases = (cleared_mw(firm.table, unit, market, np.full(shape, price)) for price in (np.inf, -np.inf))
+    return sales.clip(min=0) + purchases.clip(max=0)
+
+
+class _Calls:
+    """The share of the reserve held that is called: a real day's own, or else the one that the plan expects."""
+
+    def __init__(self, terms: reserve.ReserveTerms | None, outcomes: ScenarioSet, positions: Positions) -> None:
+        self.terms, self._positions, values = terms, positions, outcomes.values
+        self.up_price, self.down_price = (
+            values.get(RESERVE_UP_ENERGY_PRICE, 0.0),
+            values.get(RESERVE_DOWN_ENERGY_PRICE, 0.0),
+        )
+        self.expected = (terms.up_share, terms.down_share) if terms else (0.0, 0.0)
+        self.up = values.get(RESERVE_UP_CALLED, self.expected[0]) * (RESERVE_UP_ENERGY_PRICE in values)
+        self.down = values.get(RESERVE_DOWN_CALLED, self.expected[1]) * (RESERVE_DOWN_ENERGY_PRICE in values)
+
+    def called_mw(self, unit: str) -> tuple[Floats | float, Floats | float]:
+        up_mw = self._positions.get((unit, "reserve_up"), 0.0)
+        is_band = self.terms is not None and self.terms.product == "band"
+        return self.up * up_mw, self.down * (up_mw if is_band else self._positions.get((unit, "reserve_down"), 0.0))
+
+    def net_mw(self, unit: str) -> Floats | float:
+        up_mw, down_mw = self.called_mw(unit)
+        return up_mw - down_mw
+
+    def extra_mw(self, planned: Trace) -> Floats:
+        nothing = np.zeros_like(planned["power_mw"])
+        up_mw, down_mw = planned.get("up_mw", nothing), planned.get("down_mw", nothing)
+        return (self.up - self.expected[0]) * up_mw - (self.down - self.expected[1]) * down_mw
+
+
+def _operators(
+    portfolio: Portfolio, states: States, outcomes: ScenarioSet, plan: Replanned, path: Ints, calls: _Calls
+) -> dict[str, Operator]:
+    day, values = outcomes.day, outcomes.values
+    planned = {asset: {name: mw[path] for name, mw in trace.items()} for asset, trace in plan.traces.items()}
+    supply_mw = {kind: np.zeros((len(outcomes), day.periods)) for kind in ("wind", "pv", "thermal")}
+    for asset in portfolio.assets:
+        if asset.kind in supply_mw:
+            follows_weather = isinstance(asset, VariableOutput)
+            supply_mw[asset.kind] += (
+                asset.available_mw(day, values) if follows_weather else planned[asset.name]["power_mw"]
+            )
+    return {
+        asset.name: asset.operate(
+            Shift(
+                day=day,
+                state=states[asset.name],
+                planned=planned[asset.name],
+                actual=values,
+                day_ahead_eur_mwh=values[DAY_AHEAD_PRICE],
+                extra_call_mw=calls.extra_mw(planned[asset.name]),
+                reserve_backing_h=calls.terms.backing_h if calls.terms else 0.0,
+                supply_mw=supply_mw,
+                emission_price_eur_kg=portfolio.emissions.price_eur_kg,
+            )
+        )
+        for asset in portfolio.assets
+    }
+
+
+def _market_cash_eur(
+    outcomes: ScenarioSet, positions: Positions, deviations_mw: Floats, calls: _Calls
+) -> dict[str, Floats]:
+    values, hours = outcomes.values, outcomes.day.period_h
+    by_period: dict[str, Floats] = {}
+    for (unit, market), mw in positions.items():
+        if market in reserve.CAPACITY_PRICE:
+            account, eur = (
+                "reserve",
+                mw * values[reserve.CAPACITY_PRICE[market]],
+            )  # paid per period, whatever its length
+            if market == "reserve_up":
+                up_mw, down_mw = calls.called_mw(unit)
+                eur = eur + hours * (up_mw * calls.up_price - down_mw * calls.down_price)
+        else:
+            account, eur = market, hours * mw * values[DAY_AHEAD_PRICE if market == "day_ahead" else INTRADAY_PRICE]
+        by_period[account] = by_period.get(account, 0) + eur
+    prices = np.where(deviations_mw > 0, values[SURPLUS_PRICE], values[SHORTFALL_PRICE])
+    by_period["imbalance"] = hours * (deviations_mw * prices).sum(axis=0)
+    return {account: eur.sum(axis=1) for account, eur in by_period.items()}
