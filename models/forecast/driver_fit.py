@@ -110,7 +110,7 @@ def _mean(driver: Driver, history: History, observed: Floats, predictors: list[F
 
 
 def _deviation(driver: Driver, errors: Floats, mean: Floats, size: Floats) -> Floats:
-    """A Gamma regression of the error's size on the forecast and the hour, scaled to fit the latest errors."""
+    """A log-linear regression of the error's size on the forecast and the hour, scaled to fit the latest errors."""
     from statsmodels.genmod import families  # late: it takes a second to import
     from statsmodels.genmod.generalized_linear_model import GLM
 
@@ -133,10 +133,10 @@ def _deviation(driver: Driver, errors: Floats, mean: Floats, size: Floats) -> Fl
     model = GLM(
         np.abs(errors[rows]) / typical + 0.02,
         terms[rows],
-        families.Gamma(families.links.Log()),
+        families.Poisson(),
         var_weights=weight[rows],
     )
-    shape = np.exp(terms @ model.fit(tol=1e-2, maxiter=8, scale=1.0).params) * lit
+    shape = np.exp(terms @ model.fit(tol=0.1).params) * lit
 
     squares = known_mean(np.square(np.where(usable, errors, np.nan) / np.where(lit, shape, 1)), 1)
     overall = recent_mean(squares, SPREAD_HALF_LIFE_DAYS)[-1]

@@ -15,6 +15,7 @@ Family = Literal["normal", "weibull", "rayleigh", "beta"]
 
 MAX_SCORE = 3.5
 SCORE_GRID = np.linspace(-MAX_SCORE, MAX_SCORE, 57)
+_BELOW_ZERO = 0.02  # Beta starts this share of its ceiling below zero and is cut there, so that zero has a mass
 _EDGE = 0.002  # a share this near to 0 or 1 counts as being at that end
 
 
@@ -34,10 +35,10 @@ class Marginal:
         if self.family == "normal":
             return stats.norm, (self.mean, deviation)
         if self.family == "beta":
-            top = np.maximum(self.ceiling, 1e-9)
-            share = np.clip(self.mean / top, _EDGE, 1 - _EDGE)
-            precision = np.clip(share * (1 - share) * (top / deviation) ** 2 - 1, 0.5, 1e5)
-            return stats.beta, (share * precision, (1 - share) * precision, 0, top)
+            start, width = -_BELOW_ZERO * self.ceiling, np.maximum((1 + _BELOW_ZERO) * self.ceiling, 1e-9)
+            share = np.clip((self.mean - start) / width, _EDGE, 1 - _EDGE)
+            precision = np.clip(share * (1 - share) * (width / deviation) ** 2 - 1, 0.5, 1e5)
+            return stats.beta, (share * precision, (1 - share) * precision, start, width)
         mean = np.maximum(self.mean, 1e-3)
         # Justus et al. 1978 give the Weibull shape; Rayleigh is the Weibull of shape 2.
         shape = 2.0 if self.family == "rayleigh" else np.clip((deviation / mean) ** -1.086, 0.8, 200)

@@ -117,4 +117,4 @@ def _negative_share(centre: Centre, deviation: Floats, prices: Floats) -> float:
     expected = centre.transform.back(centre.forecast + deviation * even_scores(20)[:, None, None])
     weight = recency(len(prices), 14)[:, None] * np.isfinite(prices + deviation)
     seen, foreseen = (np.nansum(weight * np.minimum(values, 0)) for values in (prices, expected))
-    return float(np.clip(seen / (foreseen / len(expected) - 1), 0, 1))
+    return float(np.clip(seen / (foreseen / len(expected) - 1), 0.01, 1))
