@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from ..arrays import Floats
 from ..calendar import Day
-from ..portfolio.section import Capacity, Cost, Efficiency
+from ..portfolio.section import Capacity, Cost, Efficiency, Megawatts
 from .base import Asset, Merit, State, Trace
 from .operator import Operator, Options, Shift, Tranche
 from .recheck import before, within
@@ -47,6 +47,8 @@ class Battery(Asset):
     """The most that a day takes from the store, in multiples of its usable energy."""
     charge_from: tuple[Literal["market", "wind", "pv", "thermal"], ...] | None = Field(default=None, min_length=1)
     """Splits charging by source, and allows no other source."""
+    max_reserve_mw: Megawatts | None = None
+    """The most reserve in each direction; 0 keeps it out of that market. By default, its whole range."""
     reserve_keeps_mode: bool = False
     """Whether reserve may only charge more or less, or discharge more or less, instead of swinging between the two."""
 
@@ -124,10 +126,11 @@ class Battery(Asset):
 
     def _plan_reserve(self, block: AssetBlock, level: list[Any], charging: list[Any]) -> None:
         """A full call stays within the power limits, and the store can sustain it for `backing_h`."""
-        if block.reserve is None:
+        if block.reserve is None or self.max_reserve_mw == 0:
             return
         charge_mw, discharge_mw = self.power_limits_mw(block.day)
-        block.hold_reserve(charge_mw + discharge_mw, charge_mw + discharge_mw)
+        most_mw = (charge_mw + discharge_mw).clip(max=self.max_reserve_mw)
+        block.hold_reserve(most_mw, most_mw)
         power, up, down, backing_h = block.power_mw, block.headroom_mw, block.footroom_mw, block.reserve.backing_h
         may_give = [1 - mode if self.reserve_keeps_mode else 1 for mode in charging]
         may_draw = [mode if self.reserve_keeps_mode else 1 for mode in charging]

@@ -32,7 +32,7 @@ class Sampled:
     @property
     def margin(self) -> float:
         """How far past the samples a price must be before the plan no longer stands for it."""
-        return max(self.highest - self.lowest, 0.1 * abs(self.highest), 1.0)
+        return max((self.highest - self.lowest) / 4, 0.1 * abs(self.highest), 1.0)
 
 
 def below(sold_mw: float, shares: Sequence[Share], prices: Sampled) -> tuple[float, list[Rise]]:
@@ -42,16 +42,13 @@ def below(sold_mw: float, shares: Sequence[Share], prices: Sampled) -> tuple[flo
     total_mw = sum(s.lowest_mw for s in sellers)
     if not sellers:
         return floor_mw, [(min(prices.lowest, PRICE_TICK), sold_mw - floor_mw)]
-    return floor_mw, [
-        (
-            min(
-                s.merit.runs_above_eur_mwh + PRICE_TICK,
-                prices.lowest - (0 if s.merit.follows_weather else prices.margin),
-            ),
-            (sold_mw - floor_mw) * s.lowest_mw / total_mw,
-        )
-        for s in sellers
-    ]
+
+    def withdrawn_below(merit: Merit) -> float:
+        if merit.follows_weather or merit.runs_above_eur_mwh < prices.lowest:
+            return min(merit.runs_above_eur_mwh + PRICE_TICK, prices.lowest)
+        return prices.lowest - prices.margin  # the plan runs it at a loss here, for the sake of other periods
+
+    return floor_mw, [(withdrawn_below(s.merit), (sold_mw - floor_mw) * s.lowest_mw / total_mw) for s in sellers]
 
 
 def above(sold_mw: float, shares: Sequence[Share], prices: Sampled) -> list[Rise]:
@@ -67,7 +64,9 @@ def above(sold_mw: float, shares: Sequence[Share], prices: Sampled) -> list[Rise
     for share in shares:
         merit = share.merit
         if share.highest_mw < 0 and not merit.fixed:
-            limit = prices.day_highest + prices.margin if merit.buys_below_eur_mwh is None else merit.buys_below_eur_mwh
+            limit = (
+                prices.day_highest + 4 * prices.margin if merit.buys_below_eur_mwh is None else merit.buys_below_eur_mwh
+            )
             rises.append((max(limit, spike) + PRICE_TICK, -share.highest_mw))
         if merit.sells_out_above_eur_mwh is not None:
             rises.append(
