@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from ..models.markets.reserve import product
 from ..models.needs import AUCTION_PRICES, BALANCING_PRICES, MIN_HISTORY_DAYS, Need, call_series, series_needs, timing
 from ..models.plausibility import placeholder_zeros, plausible_range
 from ..models.portfolio.schema import Portfolio
-from ..models.stretches import QUARTER, QUARTERS_PER_HOUR, local_time, run_hours, when
+from ..models.stretches import QUARTER, QUARTERS_PER_HOUR, local_time, rows_before, run_hours, when
 from .suite import Suite, Validation
 
 FROZEN_H = 24
@@ -37,7 +38,7 @@ def validate_inputs(table: pd.DataFrame, portfolio: Portfolio, day: Day, *, afte
     index = pd.date_range(
         min([*table.index[:1], in_utc(day.date - ONE_DAY)]), day.end, freq=QUARTER, inclusive="left", unit="us"
     )
-    table = table[~table.index.duplicated()].reindex(index)
+    table = table.reindex(index)
     for need in needs:
         if need.name not in table or need.name in call_series(portfolio):
             continue
@@ -73,7 +74,7 @@ def _needs(portfolio: Portfolio, day: Day, columns: list[str]) -> list[Need]:
 
 def _expect_period_counts(suite: Suite, table: pd.DataFrame, day: Day) -> None:
     expected = Day(day.date, series.GRID_MINUTES).periods
-    found = int((table.index >= day.start).sum())
+    found = len(table.loc[day.start :])
     suite.between(
         "The delivery day has all its quarter-hours",
         [found],
@@ -142,7 +143,7 @@ class _Column:
         )
 
     def expect_every_period(self, start: dt.datetime, end: dt.datetime) -> None:
-        rows = slice(*self._index.searchsorted([start, end]))
+        rows = slice(rows_before(self._index, start), rows_before(self._index, end))
         values, index = self._values[rows], self._index[rows]
         outcome = f"It is needed: {self._need.why}." if self._need.required else "The forecast does without it."
         self._suite.present(
@@ -161,7 +162,7 @@ class _Column:
             )
 
     def expect_fresh(self, until: dt.datetime) -> None:
-        latest = self._index[self._known[-1] if len(self._known) else 0] + QUARTER
+        latest = cast(dt.datetime, self._index[self._known.max(initial=0)]) + QUARTER
         age_days = (until - latest) / ONE_DAY
         is_price = self._name in AUCTION_PRICES + BALANCING_PRICES
         oldest_days = OLDEST_PRICE_DAYS if is_price else OLDEST_MEASUREMENT_DAYS
@@ -201,7 +202,7 @@ class _Column:
         """Between its first value and its last: a short history is no gap, and an old end is staleness."""
         inside = np.zeros(len(self._values), dtype=bool)
         if len(self._known):
-            inside[self._known[0] : min(self._known[-1], self._index.searchsorted(before))] = True
+            inside[self._known[0] : min(self._known[-1], rows_before(self._index, before))] = True
         self._suite.present(
             f"{self._name} has no gaps",
             np.where(inside, self._values, 0),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -84,21 +86,21 @@ def _expect_curves(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day
     curves = offers.groupby(_CURVE, sort=False)
     market, price, quantity_mw = offers["market"], offers["price"], offers["quantity_mw"]
 
-    def expect(name: str, values: pd.Series, low: float | None, high: float | None, fault: str) -> None:
+    def expect(name: str, values: Any, low: float | None, high: float | None, fault: str) -> None:
         limits = (None if low is None else low - _TOLERANCE, None if high is None else high + _TOLERANCE)
         suite.between(name, values, limits, _at(offers, fault))
 
     expect("Steps count from 1", offers["step"] - curves.cumcount(), 1, 1, "the steps do not count 1, 2, 3")
-    spare_steps = market.map(rules.MAX_STEPS) - curves.cumcount() - 1
+    spare_steps = market.map(rules.MAX_STEPS.get) - curves.cumcount() - 1
     expect("Curves have few enough steps", spare_steps, 0, None, "the market takes fewer steps")
 
-    ticks = quantity_mw / market.map(rules.QUANTITY_TICK_MW)
+    ticks = quantity_mw / market.map(rules.QUANTITY_TICK_MW.get)
     expect("Quantities are positive", ticks, 1, None, "the quantity is below the least that can be offered")
     expect("Quantities are in ticks", ticks - ticks.round(), 0, 0, "quantities are in 0.1 MW, reserve in whole MW")
     cents = price / rules.PRICE_TICK
     expect("Prices are in cents", cents - cents.round(), 0, 0, "prices have two decimals")
     limits = {name: rules.price_limits(name, day.date) for name in rules.MAX_STEPS}
-    lowest, highest = (market.map({name: limit[end] for name, limit in limits.items()}) for end in (0, 1))
+    lowest, highest = np.array([limits[name] for name in market]).T
     expect(
         "Prices are within limits", price - price.clip(lowest, highest), 0, 0, "the price is past the market's limit"
     )
@@ -119,7 +121,7 @@ def _expect_curves(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day
 def _available_mw(offers: pd.DataFrame, portfolio: Portfolio, day: Day) -> pd.Series:
     """Day-ahead, what the unit can give or draw. Later markets move it from its schedule, at most end to end."""
     ranges_mw = np.array(
-        [np.sum([asset.range_mw(day) for asset in assets], axis=0) for assets in portfolio.units.values()]
+        [np.array([asset.range_mw(day) for asset in assets]).sum(axis=0) for assets in portfolio.units.values()]
     )
     unit = pd.Index(list(portfolio.units)).get_indexer(pd.Index(offers["unit"]))
     draw_mw, give_mw = ranges_mw[unit, :, offers["period"].to_numpy(dtype=int) - 1].T

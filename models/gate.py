@@ -16,7 +16,7 @@ from .needs import HISTORY_DAYS, Timing, series_needs, timing
 from .outcome import actual_outcome
 from .plausibility import capacity_warnings, placeholder_zeros, plausible_range
 from .portfolio.schema import Portfolio
-from .stretches import QUARTER, run_hours, when
+from .stretches import QUARTER, rows_before, run_hours, when
 
 __all__ = ["Known", "actual_outcome", "known_at_gate", "known_until"]
 
@@ -85,7 +85,7 @@ def _mend(name: str, values: Floats, index: pd.DatetimeIndex, day: Day, kind: Ti
     """Blanks false values and fills short gaps, in place. What must stop the run is left for the input checks."""
     zeros = placeholder_zeros(name, values, index)
     if required and (kind == "forecast" or name == series.DAY_AHEAD_PRICE):
-        zeros[index.searchsorted(day.start if kind == "forecast" else in_utc(day.date - ONE_DAY)) :] = False
+        zeros[rows_before(index, day.start if kind == "forecast" else in_utc(day.date - ONE_DAY)) :] = False
     if zeros.any():
         values[zeros] = np.nan
         yield f"zeros {when(index, zeros)} were taken as missing."

@@ -71,7 +71,7 @@ class _Record:
         for direction, calls, price_name, called_name in directions:
             price_eur_mwh = series.on_day(self._table, price_name, self._day)
             no_call = np.isnan(price_eur_mwh)
-            if price_name in self._history and self._history[price_name].notna().any():
+            if price_name in self._history and self._history[price_name].first_valid_index() is not None:
                 values[price_name] = np.where(no_call, 0, price_eur_mwh)
             if no_call.all():
                 share = np.zeros(self._day.periods)
@@ -101,7 +101,7 @@ class _Record:
             assert need.profile_mw is not None
             self.notes.append(f"Asset {need.asset!r} has no meter, so it was settled on its stated profile.")
             return self._day.by_clock_hour(need.profile_mw)
-        at_hand = [name for name in self._table if self._table[name].notna().any()]
+        at_hand = [name for name in self._table if self._table[name].first_valid_index() is not None]
         prefix = f"{need.site}." if len(self._portfolio.sites) > 1 else ""
         weather = {
             kind: found.observed_factor

@@ -21,7 +21,7 @@ from .stretches import QUARTER, QUARTERS_PER_HOUR
 _NATIONAL_PEAK_MW = {"load": 42_000, "wind": 21_000, "solar": 21_000}
 # The day-ahead price in EUR/MWh by the load that is left after wind and sun, in GW.
 _SUPPLY_CURVE = {-12: -25, -2: -4, 4: 0, 7: 10, 10: 36, 13: 50, 19: 65, 24: 82, 29: 108, 36: 160}
-_LOAD_SHAPE = {0: 0.62, 4: 0.53, 6: 0.56, 9: 0.73, 13: 0.76, 17: 0.71, 21: 0.8, 23: 0.68}
+_LOAD_SHAPE: dict[float, float] = {0: 0.62, 4: 0.53, 6: 0.56, 9: 0.73, 13: 0.76, 17: 0.71, 21: 0.8, 23: 0.68}
 
 
 def simulate_market(portfolio: Portfolio, first: dt.date, last: dt.date) -> pd.DataFrame:

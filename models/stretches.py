@@ -33,6 +33,10 @@ def run_hours(flags: Bools) -> np.ndarray:
     return hours
 
 
+def rows_before(index: pd.DatetimeIndex, instant: dt.datetime) -> int:
+    return int(np.count_nonzero(index < instant))
+
+
 def local_time(instant: dt.datetime) -> str:
     """Madrid's clock, with the zone in the hour that October repeats."""
     local = dt.datetime.fromtimestamp(instant.timestamp(), MADRID)

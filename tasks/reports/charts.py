@@ -7,7 +7,7 @@ import logging
 import re
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from markupsafe import Markup
 
@@ -91,7 +91,7 @@ def _swatch(handle: Any) -> tuple[str, str]:
         colour, shape = handle.get_edgecolor(), "line"
     else:
         colour, shape = handle.get_facecolor(), "dot" if isinstance(handle, PathCollection) else "area"
-    colours = to_rgba_array(colour, handle.get_alpha())
+    colours = to_rgba_array(cast(Any, colour), handle.get_alpha())
     return to_hex(tuple(colours[0]), keep_alpha=True) if len(colours) else GREY, shape
 
 
