@@ -1,7 +1,5 @@
 """A run's series: from files, the simulated market or the store."""
 
-from __future__ import annotations
-
 import datetime as dt
 import hashlib
 from collections.abc import Sequence
@@ -10,24 +8,41 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..models.calendar import Day
+from ..models.calendar import ONE_DAY, Day
 from ..models.errors import InputError
+from ..models.needs import HISTORY_DAYS
 from ..models.portfolio.schema import Portfolio
+from ..models.portfolio.sources import Sources
+from ..models.simulation import simulate_market
+from .gathering import fetch_for_bids, open_store, read_versions
+from .own_files import read_own_files
+from .versions import Versions
 
 
 @dataclass
 class Inputs:
-    table: pd.DataFrame
+    table: pd.DataFrame  # the latest view, for settling
     warnings: list[str] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)
     simulated: bool = False
     period_minutes: int | None = None
+    versions: Versions | None = None
 
     def day(self, date: dt.date) -> Day:
         return Day.of(date, self.period_minutes)
 
     def as_of(self, instant: dt.datetime) -> pd.DataFrame:
-        return self.table
+        """The table without anything that was published or revised later. Files and simulation have one version."""
+        return self.versions.table(instant) if self.versions else self.table
+
+
+def require_sources(portfolio: Portfolio, portfolio_path: Path) -> None:
+    sources = portfolio.sources or Sources()
+    if not (sources.esios or sources.omie or sources.meteoblue or sources.open_meteo or sources.files):
+        raise InputError(
+            f"{portfolio_path} has no data to run on. Give files with --data FILE; or name its sources, such as "
+            "[sources.omie] and [sources.open_meteo], which need no token; or add [simulation] for a simulated market."
+        )
 
 
 def load_inputs(
@@ -40,21 +55,30 @@ def load_inputs(
     simulated: bool = False,
     out: Path,
     actuals: bool = False,
+    offline: bool = False,
 ) -> Inputs:
-    if data:
-        table = pd.DataFrame()
-        for path in data:
-            part = pd.read_csv(path)
-            part.index = pd.DatetimeIndex(pd.to_datetime(part.pop("time"), utc=True))
-            if not part.index.minute.any():
-                part.loc[:, part.columns.str.endswith("_eur_mw")] /= 4
-                part = pd.concat([part.shift(freq=f"{15 * quarter}min") for quarter in range(4)])
-            table = part if table.empty else table.combine_first(part)
-        hashes = {Path(path).name: hashlib.sha256(Path(path).read_bytes()).hexdigest() for path in data}
-        return Inputs(table.sort_index().asfreq("15min").astype(float), hashes=hashes)
-    if simulated or portfolio.simulation:
-        from ..models.simulation import simulate_market
+    """The series for delivery days `first` to `last`, with their history.
 
+    `actuals` also fetches the last day's auction results and outcome. `offline` takes the store as it is.
+    """
+    if data:
+        files = read_own_files(portfolio, portfolio_path, data)
+        return Inputs(files.table(), files.warnings, files.hashes)
+    if simulated or portfolio.simulation:
+        table = simulate_market(portfolio, first - ONE_DAY * HISTORY_DAYS, last)
         minutes = portfolio.simulation.period_minutes if portfolio.simulation else None
-        return Inputs(simulate_market(portfolio, first, last), simulated=True, period_minutes=minutes)
-    raise InputError(f"{portfolio_path} has no data: give --data FILE, or add [sources] or [simulation] to it")
+        return Inputs(table, hashes={"simulated market": _digest(table)}, simulated=True, period_minutes=minutes)
+    require_sources(portfolio, portfolio_path)
+    files, store = read_own_files(portfolio, portfolio_path), open_store(portfolio, portfolio_path, out)
+    own, warnings = files.table(), files.warnings
+    if not offline:
+        warnings += fetch_for_bids(portfolio, store, own, first, last, actuals=actuals).warnings
+    versions = read_versions(portfolio, store, own, first, last, warnings)
+    table = versions.table()
+    return Inputs(table, list(dict.fromkeys(warnings)), files.hashes | {"store": _digest(table)}, versions=versions)
+
+
+def _digest(table: pd.DataFrame) -> str:
+    return hashlib.sha256(
+        repr((list(table), table.index[:1].tolist())).encode() + table.to_numpy().tobytes()
+    ).hexdigest()

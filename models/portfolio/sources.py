@@ -114,7 +114,7 @@ class Esios(Service):
     """The API's address."""
     pause_s: float = Field(default=1, ge=0, le=60)
     """The least time between calls. Faster callers get blocked."""
-    indicators: dict[str, Annotated[int, Field(gt=0)]] = {}
+    indicators: dict[str, Annotated[int, Field(gt=0)]] = Field(default={}, max_length=100)
     """Indicator ids by series name, to replace or add to the built-in ones. `reserve_band_price_eur_mw` is the
     reserve price before 2024-11-20."""
 
@@ -124,6 +124,8 @@ class Omie(Service):
 
     url: Url = "https://www.omie.es"
     """The site's address."""
+    pause_s: float = Field(default=0.25, ge=0, le=60)
+    """The least time between calls. Each day is one call."""
 
 
 class Meteoblue(Service):

@@ -1,0 +1,115 @@
+"""Data files of any supported format as one series table."""
+
+import hashlib
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...models.errors import InputError
+from ...models.needs import weather_kind
+from ...models.portfolio.sources import ReadOptions, SourceFile
+from ...models.series import GRID_MINUTES, is_paid_per_period
+from .formats import MAX_BYTES, newest_versions, read_content
+from .merging import describe_gaps, merge
+from .table import read_frame
+from .text import read_bytes
+from .track import Track, Unreadable, as_index, as_table, on_grid
+
+NO_OPTIONS = ReadOptions()
+
+
+@dataclass
+class Files:
+    """Several files' series, each as a list of (file, track)."""
+
+    parts: dict[str, list[tuple[str, Track]]]
+    warnings: list[str]
+    hashes: dict[str, str]
+
+    def table(self, duplicates: str | None = None) -> pd.DataFrame:
+        with _blaming(None):
+            return as_table({name: merge(name, parts, duplicates) for name, parts in self.parts.items()})
+
+
+@contextmanager
+def _blaming(origin: object) -> Iterator[None]:
+    try:
+        yield
+    except Unreadable as error:
+        raise InputError(f"{origin}: {error}" if origin else str(error)) from None
+
+
+def read_files(entries: Sequence[tuple[Path, ReadOptions]], verbatim: Collection[str] = ()) -> Files:
+    """Reads every file, and reports the faults of all in one message."""
+    files, faults = Files({}, [], {}), []
+    options_of = {str(path): options for path, options in entries}
+    current = set(newest_versions(options_of))
+    for origin, options in options_of.items():
+        path = Path(origin)
+        if origin not in current:
+            files.warnings.append(f"{path.name} is left out, since a later version replaces it.")
+            continue
+        try:
+            content = read_bytes(path, MAX_BYTES)
+            with _blaming(path):
+                reading = read_content(content, path.name, options, verbatim)
+                if all(np.isnan(track.values).all() for track in reading.tracks.values()):
+                    raise Unreadable("it has no values")
+        except InputError as error:
+            faults.append(str(error))
+            continue
+        files.hashes[origin if path.name in files.hashes else path.name] = hashlib.sha256(content).hexdigest()
+        files.warnings += [f"{path.name}: {warning}" for warning in reading.warnings]
+        site = options.site if isinstance(options, SourceFile) else None
+        for name, track in reading.tracks.items():
+            sited = f"{site}.{name}" if site and weather_kind(name) and "." not in name else name
+            files.parts.setdefault(sited, []).append((origin, track))
+    if faults:
+        raise InputError("\n".join(faults[:20]))
+    return files
+
+
+def read_series(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> tuple[pd.DataFrame, list[str]]:
+    """The files as one quarter-hourly table, and warnings."""
+    files = read_files([(path, options) for path in paths])
+    return files.table(options.duplicates), files.warnings
+
+
+def read_as_csv(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> tuple[str, list[str]]:
+    """The files as the text of one series table, each series at its own resolution, and warnings."""
+    files = read_files([(path, options) for path in paths])
+    with _blaming(None):
+        tracks = {
+            name: parts[0][1] if len(parts) == 1 else _off_grid(name, merge(name, parts, options.duplicates))
+            for name, parts in files.parts.items()
+        }
+    table = pd.DataFrame({_as_text(name): pd.Series(track.values, track.starts) for name, track in tracks.items()})
+    table = table.sort_index().round(9)
+    table = table.loc[table.first_valid_index() : table.last_valid_index()]
+    times = np.datetime_as_string(as_index(table.index.to_numpy()).values, unit="s", timezone="UTC")
+    text = table.set_axis(pd.Index(times, name="time")).to_csv(lineterminator="\n")
+    return text, files.warnings + [gap for name, track in tracks.items() for gap in describe_gaps(name, track)]
+
+
+def _as_text(name: str) -> str:
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name  # or a spreadsheet would run it
+
+
+def _off_grid(name: str, gridded: Track) -> Track:
+    """Hourly values as one row again, wherever all four quarters are still alike."""
+    hours = pd.Series(gridded.values).groupby(gridded.starts // 60)
+    whole = ((hours.transform("size") == 4) & (hours.transform("nunique") == 1)).to_numpy() & (gridded.minutes == 60)
+    values = gridded.values * np.where(whole & is_paid_per_period(name), 4, 1)
+    track = replace(gridded, minutes=np.where(whole, 60, GRID_MINUTES), values=values)
+    return track.where(track.starts % track.minutes == 0)
+
+
+def table_from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """A user's DataFrame of any resolution as a quarter-hourly table. Its columns keep their names."""
+    with _blaming("The series table"):
+        reading = read_frame(frame, NO_OPTIONS, [str(title) for title in frame])
+        return as_table({name: on_grid(name, track) for name, track in reading.tracks.items()})

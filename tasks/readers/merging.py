@@ -1,0 +1,79 @@
+"""One series from several files, and the gaps that remain in it."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...models.calendar import MADRID, Day
+from ...models.needs import AUCTION_PRICES
+from ...models.series import GRID_MINUTES, is_paid_per_period
+from .track import Track, Unreadable, label, minute_of, on_grid
+
+ROUNDING = 0.00501
+"""Files agree if they differ by no more than rounding to two decimals."""
+
+
+def merge(name: str, parts: Sequence[tuple[str, Track]], duplicates: str | None = None) -> Track:
+    """The files' tracks on the grid. Where they overlap they must agree, and the finer one is kept."""
+    if len(parts) == 1:
+        return on_grid(name, parts[0][1])
+    gridded = [on_grid(name, track) for _, track in parts]
+    rows = pd.concat(
+        pd.DataFrame({"start": track.starts, "minutes": track.minutes, "value": track.values, "file": number})
+        for number, track in enumerate(gridded)
+    ).reset_index(drop=True)
+    if duplicates is None:
+        _check_agreement(name, rows[rows.duplicated("start", keep=False)], [origin for origin, _ in parts])
+        rows = rows.sort_values("minutes", kind="stable")
+    kept = rows.groupby("start").agg({"value": duplicates or "first", "minutes": "min"})
+    return Track(kept.index.to_numpy(np.int64), kept["minutes"].to_numpy(np.int64), kept["value"].to_numpy(float))
+
+
+def _check_agreement(name: str, shared: pd.DataFrame, origins: Sequence[str]) -> None:
+    """Compares the files' means over the coarsest interval that any of them has."""
+    if shared.empty:
+        return
+    coarsest = shared.groupby("start")["minutes"].transform("max").clip(lower=GRID_MINUTES)
+    shared = shared.assign(start=shared["start"] - shared["start"] % coarsest, quarters=coarsest // GRID_MINUTES)
+    means = shared.groupby(["start", "file"], as_index=False).agg(
+        value=("value", "mean"), count=("value", "size"), quarters=("quarters", "max")
+    )
+    means = means[means["count"] == means["quarters"]]
+    by_time = means.groupby("start")["value"]
+    clashes = means[by_time.transform("max") - by_time.transform("min") > ROUNDING]
+    if len(clashes):
+        at = clashes["start"].min()
+        found = clashes[clashes["start"] == at]
+        values = found["value"] * (found["quarters"] if is_paid_per_period(name) else 1)
+        each = " and ".join(f"{value:g} in {origins[file]}" for value, file in zip(values, found["file"], strict=True))
+        raise Unreadable(
+            f"{name} has two values for {label(at)}: {each} (times that differ: {clashes['start'].nunique()}); "
+            "leave a file out, or join the files with `bidflow read` and --duplicates first, last or mean"
+        )
+
+
+def describe_gaps(name: str, track: Track) -> list[str]:
+    """A warning for the intervals missing within a series. An auction's prices are expected for whole days."""
+    present = track.where(~np.isnan(track.values))
+    if not len(present.starts):
+        return [f"{name} has no values."]
+    first, end = track.starts[0], track.starts[-1] + track.minutes[-1]
+    if name in AUCTION_PRICES:
+        first = minute_of(Day.of(dt.datetime.fromtimestamp(int(first) * 60, MADRID).date()).start)
+        end = minute_of(Day.of(dt.datetime.fromtimestamp(int(end - 1) * 60, MADRID).date()).end)
+    begins, ends = np.append(first, present.starts + present.minutes), np.append(present.starts, end)
+    steps = np.append(present.minutes, present.minutes[-1])
+    gaps = [(begin, stop, step) for begin, stop, step in np.column_stack([begins, ends, steps])[ends > begins]]
+    if not gaps:
+        return []
+    count = sum(-((begin - stop) // step) for begin, stop, step in gaps)
+    shown = [
+        ", ".join(label(at) for at in range(begin, stop, step))
+        if stop - begin <= 3 * step
+        else f"{label(begin)} to {label(stop - step)}"
+        for begin, stop, step in gaps[:5]
+    ]
+    more = f" and {len(gaps) - 5} more gaps" if len(gaps) > 5 else ""
+    return [f"{name} is missing {count} period{'s' * int(count > 1)}: {', '.join(shown)}{more}."]

@@ -1,0 +1,55 @@
+"""What every service provides: feeds, each one kind of call with its own folder in the store."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from ...models.calendar import ONE_DAY, in_utc
+from ...models.portfolio.sources import Site
+from ..readers.track import Reading
+
+
+@dataclass(frozen=True)
+class Download:
+    reading: Reading
+    reply: bytes
+    covers: tuple[dt.date, dt.date] | None = None  # if more than the days asked for
+
+
+@dataclass(frozen=True)
+class Feed:
+    key: str
+    title: str
+    series: tuple[str, ...]  # without a site
+    download: Callable[[dt.date, dt.date], Download]  # the first and last delivery day
+    kind: Literal["auction", "measured", "forecast", "past_forecast", "live_forecast"]
+    published: Callable[[dt.date], dt.datetime] | None = None  # when a day comes out, if all at once
+    site: Site | None = None
+    token: str | None = None  # the variable that holds it
+    chunk_days: int = 31
+    since: dt.date = dt.date.min
+    until: dt.date = dt.date.max
+    lag: dt.timedelta = dt.timedelta()  # from the end of a measured interval until it is out
+    final_after: dt.timedelta | None = None  # a day fetched sooner than this after its end is asked for once more
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name(series) for series in self.series]
+
+    def name(self, series: str) -> str:
+        return f"{self.site.name}.{series}" if self.site else series
+
+    def due_at(self, day: dt.date) -> dt.datetime:
+        """When the whole day should be there."""
+        return self.published(day) if self.published else in_utc(day + ONE_DAY) + self.lag
+
+
+def day_before_at(hour: int, minute: int = 0) -> Callable[[dt.date], dt.datetime]:
+    return lambda day: in_utc(day - ONE_DAY, dt.time(hour, minute))
+
+
+def place_key(site: Site) -> str:
+    """Weather is stored by place, so a moved site never inherits the old one's."""
+    altitude = "" if site.altitude_m is None else f"_{site.altitude_m:.0f}m"
+    return f"{site.latitude:.4f}_{site.longitude:.4f}{altitude}"
