@@ -1,0 +1,152 @@
+"""The offer curves of a day: all periods at a glance, and any one in full."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...models import series
+from ...models.arrays import Floats
+from ...models.bid import Bid
+from ...models.calendar import MADRID, Day
+from ...models.markets.rules import RESERVE_MARKETS
+from .charts import BLUE, INK, ORANGE, chart, mark_thousands
+from .day_axis import edges_h, label_day, steps
+from .day_outlook import Fans
+from .page import Chart, Fragment, Section, Sentences, render_fragment
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MARKET_NAMES = {
+    "day_ahead": "Day-ahead",
+    "intraday": "Intraday",
+    "reserve_up": "Reserve up",
+    "reserve_down": "Reserve down",
+}
+MARKET_PRICES = {
+    "day_ahead": series.DAY_AHEAD_PRICE,
+    "intraday": series.INTRADAY_PRICE,
+    "reserve_up": series.RESERVE_UP_PRICE,
+    "reserve_down": series.RESERVE_DOWN_PRICE,
+}
+_PRICE_LEVELS = 160
+
+
+def offer_section(bid: Bid, fans: Fans) -> Section:
+    offers = bid.offers.table
+    markets = [market for market in MARKET_NAMES if market in set(offers["market"])]
+    if not markets:
+        return Section("Offers", [Sentences("", ["Nothing is offered for this day."])])
+    first, *others = (_offer_map(offers, market, bid.day, fans, _is_indicative(bid, market)) for market in markets)
+    return Section(
+        "Offers", [first, _offer_picker(bid, fans), *others], f"All {len(offers):,} steps are in offers.csv."
+    )
+
+
+def _is_indicative(bid: Bid, market: str) -> bool:
+    return market != "day_ahead" and not bid.is_rebid
+
+
+def net_sold_mw(offers: pd.DataFrame, day: Day, prices: Floats) -> Floats:
+    """What these steps sell less what they buy at each price, as [price, period]."""
+    price, quantity_mw = offers["price"].to_numpy(dtype=float), offers["quantity_mw"].to_numpy(dtype=float)
+    sells, period = offers["side"].to_numpy() == "sell", offers["period"].to_numpy(dtype=int) - 1
+    cleared = (np.where(sells, 1.0 * (level >= price), -1.0 * (level <= price)) for level in prices)
+    return np.array([np.bincount(period, share * quantity_mw, day.periods) for share in cleared])
+
+
+def _offer_map(offers: pd.DataFrame, market: str, day: Day, fans: Fans, indicative: bool) -> Chart:
+    """A heat map of the MW that clear by period and price, over all units."""
+    rows, fan = offers.loc[offers["market"] == market], fans.get(MARKET_PRICES[market])
+    low, high = _price_span(rows, fan)
+    half_level = (high - low) / _PRICE_LEVELS / 2
+    net_mw = net_sold_mw(rows, day, np.linspace(low + half_level, high - half_level, _PRICE_LEVELS))
+
+    def draw(axes: Axes) -> None:
+        from matplotlib.colors import LinearSegmentedColormap
+
+        largest_mw = max(np.abs(net_mw).max(), 0.1)
+        image = axes.imshow(
+            net_mw,
+            cmap=LinearSegmentedColormap.from_list("sides", [ORANGE, "#f7f7f7", BLUE]),
+            vmin=-largest_mw,
+            vmax=largest_mw,
+            extent=(0, edges_h(day)[-1], low, high),
+            origin="lower",
+            aspect="auto",
+            interpolation="none",
+        )
+        if fan is not None:
+            steps(axes, day, fan[1], color=INK, linewidth=1.3, label="Median forecast price")
+        label_day(axes, day, _price_unit(market))
+        axes.set_ylim(low, high)
+        axes.grid(False)
+        scale = axes.figure.colorbar(image, ax=axes, label=_mw_label(market), pad=0.02)
+        scale.ax.set_ylim(min(net_mw.min(), 0), max(net_mw.max(), 0.1))
+        scale.ax.spines["outline"].set_visible(False)
+        mark_thousands(scale.ax.yaxis)
+
+    caption = "The colour is what clears at that price. Steps beyond this range of prices are in the period's table."
+    units = ", all units" if len(set(rows["unit"])) > 1 else ""
+    return chart(
+        f"{MARKET_NAMES[market]} offers{units}{' (indicative)' if indicative else ''}", draw, caption, height_in=2.9
+    )
+
+
+def _offer_picker(bid: Bid, fans: Fans) -> Fragment:
+    """One unit's steps in one market and period, chosen by the reader."""
+    offers, day = bid.offers.table, bid.day
+    curves = [
+        _curve(str(unit), market, rows, day, fans.get(MARKET_PRICES[market]), _is_indicative(bid, market))
+        for market in MARKET_NAMES
+        for unit, rows in offers.loc[offers["market"] == market].groupby("unit", sort=False)
+    ]
+    likely = {market: fans[name][::2].T.round(2).tolist() for market, name in MARKET_PRICES.items() if name in fans}
+    periods = [start.astimezone(MADRID).strftime("%H:%M %Z") for start in day.starts]
+    first_steps = curves[0]["steps"]
+    return render_fragment(
+        "One period's curve",
+        "offer_picker.html",
+        data={"curves": curves, "likely": likely, "periods": periods},
+        first_period=max(first_steps, key=lambda period: len(first_steps[period])),
+    )
+
+
+def _curve(
+    unit: str, market: str, rows: pd.DataFrame, day: Day, fan: Floats | None, indicative: bool
+) -> dict[str, Any]:
+    by_period: dict[int, list[tuple[str, float, float]]] = {}
+    for period, *step in rows[["period", "side", "price", "quantity_mw"]].to_numpy().tolist():
+        by_period.setdefault(int(period), []).append(tuple(step))
+    bought_mw, sold_mw = net_sold_mw(rows, day, np.array([-np.inf, np.inf]))
+    return {
+        "label": f"{MARKET_NAMES[market]}: {unit}" + (" (indicative)" if indicative else ""),
+        "market": market,
+        "price_unit": _price_unit(market),
+        "mw_label": _mw_label(market),
+        "prices": _price_span(rows, fan),
+        "mw": [float(bought_mw.min()), float(sold_mw.max())],
+        "steps": by_period,
+    }
+
+
+def _price_span(rows: pd.DataFrame, fan: Floats | None) -> tuple[float, float]:
+    """The prices worth plotting: steps at the market's floor and cap would flatten all the others."""
+    prices = rows["price"].to_numpy(dtype=float)
+    if fan is not None:
+        reach = np.ptp(fan) / 2
+        prices = np.append(fan, prices[(prices > fan.min() - reach) & (prices < fan.max() + reach)])
+    low, high = float(prices.min()), float(prices.max())
+    margin = max(0.06 * (high - low), 1)
+    return low - margin, high + margin
+
+
+def _price_unit(market: str) -> str:
+    return "EUR/MW per period" if market in RESERVE_MARKETS else "EUR/MWh"
+
+
+def _mw_label(market: str) -> str:
+    return "MW held" if market in RESERVE_MARKETS else "MW sold (+) or bought (-)"
