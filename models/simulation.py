@@ -152,7 +152,8 @@ def _weather_series(name: str, observed: Weather, forecast: Weather) -> Floats:
 def _asset_share(need: Uncertain, weather: Weather) -> Floats:
     """A metered asset's MW as a share of its capacity."""
     if need.source == "wind":
-        return np.clip((weather.wind_speed_ms(80) - 3) / 9.5, 0, 1) ** 1.4
+        # Wakes and terrain round off a farm's curve, so it nears its capacity without sitting at it.
+        return np.tanh((np.maximum(weather.wind_speed_ms(80) - 2.5, 0) / 8.5) ** 1.8)
     if need.source == "sun":
         return weather.dni_w_m2 / 1000 if "dni_w_m2" in need.weather else weather.solar_share
     return _load_share(weather, error=0.04)
