@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import tomllib
 from pathlib import Path
@@ -10,14 +11,14 @@ from typing import Any
 from prefect import Flow
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.logging.loggers import flow_run_logger
-from pydantic import ValidationError
 
 from ..models.errors import BidflowError
 from ..models.portfolio.operations import Operations
 from ..tasks.notify import notify
 from ..tasks.portfolio_file import load_portfolio
 
-_CHANNEL_KEYS = ("webhook_env", "webhook_url", "notification_block")
+_CHANNEL_LINE = re.compile(r"^[ \t]*(?:webhook_env|webhook_url|notification_block)[ \t]*=.*", re.MULTILINE)
+_MOST_CHARACTERS = 1_000_000
 
 
 def tell_of_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
@@ -31,7 +32,7 @@ def tell_of_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) 
 
 def cause_of(state: State[Any]) -> str:
     """The state's message without Prefect's preamble."""
-    return (state.message or "No cause was recorded.").removeprefix("Flow run encountered an exception: ")
+    return re.sub(r"^Flow run encountered an exception: (\w+Error: )?", "", state.message or "No cause was recorded.")
 
 
 def _operations_in(path: Path) -> Operations:
@@ -39,9 +40,10 @@ def _operations_in(path: Path) -> Operations:
         return load_portfolio(path).operations
     except BidflowError:
         pass
-    # A mistyped portfolio may be the very failure to report, so take what can still be read.
+    # A mistyped portfolio may be the very failure to report, so take the lines that say whom to tell.
     try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))["operations"]
-        return Operations.model_validate({key: table[key] for key in _CHANNEL_KEYS if key in table})
-    except (OSError, ValueError, LookupError, TypeError, ValidationError):
+        with path.open(encoding="utf-8", errors="replace") as file:
+            lines = _CHANNEL_LINE.findall(file.read(_MOST_CHARACTERS))
+        return Operations.model_validate(tomllib.loads("\n".join(lines)))
+    except (OSError, ValueError):
         return Operations()

@@ -1,6 +1,7 @@
 """Starts and stops a Prefect server on this machine's loopback address."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -87,7 +88,7 @@ class LocalServer:
         """Why the server ended, from the last exception in its log."""
         self._log.seek(0)
         lines = self._log.read().decode(errors="replace").splitlines()
-        causes = [line for line in lines if line.split(":")[0].endswith(("Error", "Exception")) and " " in line]
+        causes = [line for line in lines if re.match(r"[\w.]+(Error|Exception)\b", line)]
         cause = causes[-1].strip()[:300] if causes else "it gave no reason"
         return BidflowError(
             f"the local Prefect server stopped: {cause}\n"

@@ -13,6 +13,7 @@ import socket
 import sys
 import threading
 import time
+import traceback
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -67,6 +68,10 @@ async def _serve(server: uvicorn.Server, listener: socket.socket, parent: _Paren
 
     # Two servers that migrate one new database at once would break it.
     with FileLock(os.path.join(os.environ["PREFECT_HOME"], "bidflow-start.lock")), parent.in_database:
+        with contextlib.suppress(Exception):  # only a short cut: the server's own migration gives the same database
+            from .new_database import create_if_missing
+
+            create_if_missing()
         serving = asyncio.create_task(server.serve([listener]))
         while not (server.started or serving.done()):
             await asyncio.sleep(0.02)
@@ -102,8 +107,13 @@ def main(port: int, temporary: bool) -> None:
     app = create_app(ephemeral=temporary)
     config = uvicorn.Config(app, log_level="warning", access_log=False, lifespan="on", timeout_graceful_shutdown=2)
     asyncio.new_event_loop().run_until_complete(_serve(uvicorn.Server(config), listener, parent))
-    os._exit(0)  # everything is written; unloading the modules would take another second
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), temporary=sys.argv[2] == "temporary")
+    # A usual exit would spend a second unloading modules, and after a failure wait for ever on database threads.
+    try:
+        main(int(sys.argv[1]), temporary=sys.argv[2] == "temporary")
+    except BaseException:
+        traceback.print_exc()
+        os._exit(1)
+    os._exit(0)

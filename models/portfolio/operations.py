@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ..calendar import GATE_TIME, MADRID, ONE_DAY, in_utc
+from ..calendar import GATE_TIME, MADRID, ONE_DAY, in_utc, next_open_day
 from .section import Section
 
 
@@ -68,6 +68,12 @@ class Operations(Section):
     def cut_off(self, delivery: dt.date) -> dt.datetime:
         """The instant at which the bid for `delivery` stops waiting for data."""
         return in_utc(delivery - ONE_DAY, self.cut_off_time)
+
+    def day_for(self, job: str, scheduled_for: dt.datetime) -> dt.date:
+        """The delivery day that a job scheduled for that instant works on, when it is given none."""
+        today = scheduled_for.astimezone(MADRID).date()
+        days = {"rebid": today + ONE_DAY, "settle": today - ONE_DAY * self.settle_after_days}
+        return days.get(job, next_open_day(scheduled_for))
 
     def day_to_settle(self, scheduled_for: dt.datetime) -> dt.date:
         """The delivery day that a settlement scheduled for that instant covers."""

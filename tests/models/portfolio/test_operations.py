@@ -1,0 +1,48 @@
+import datetime as dt
+
+import pytest
+from bidflow.models.portfolio.operations import Operations
+from pydantic import ValidationError
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"bid_time": "11:50"}, "after cut_off_time"),
+        ({"cut_off_time": "12:00"}, "not before the 12:00 gate"),
+        ({"rebid_time": "11:00"}, "not after the 12:00 gate"),
+        ({"bid_time": 11}, "time of day"),
+        ({"bid_time": "11:05+02:00"}, "without seconds or an offset"),
+        ({"settle_time": "02:30"}, "clocks change"),
+        ({"webhook_env": "http://127.0.0.1/hook"}, "pattern"),
+        ({"notification_block": "desk"}, "pattern"),
+    ],
+)
+def test_a_setting_that_cannot_work_is_refused(keys, cause):
+    with pytest.raises(ValidationError, match=cause):
+        Operations(**keys)
+
+
+@pytest.mark.parametrize(
+    ("delivery", "cut_off"), [("2026-03-29", "2026-03-28T10:40Z"), ("2026-03-30", "2026-03-29T09:40Z")]
+)
+def test_the_cut_off_follows_madrids_clocks(delivery, cut_off):
+    assert Operations().cut_off(dt.date.fromisoformat(delivery)) == dt.datetime.fromisoformat(cut_off)
+
+
+@pytest.mark.parametrize(
+    ("job", "scheduled", "day"),
+    [
+        ("bid", "2026-07-10T09:05Z", "2026-07-11"),
+        ("bid", "2026-07-10T10:00Z", "2026-07-12"),
+        ("rebid", "2026-07-10T12:15Z", "2026-07-11"),
+        ("settle", "2026-07-09T22:30Z", "2026-07-07"),
+    ],
+)
+def test_each_job_has_its_day(job, scheduled, day):
+    assert str(Operations(settle_after_days=3).day_for(job, dt.datetime.fromisoformat(scheduled))) == day
+
+
+def test_the_webhooks_address_is_in_no_dump():
+    operations = Operations(webhook_url="http://127.0.0.1/s3cret")
+    assert "s3cret" not in f"{operations!r} {operations} {operations.model_dump_json()}"
