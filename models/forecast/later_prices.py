@@ -6,14 +6,15 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
+from ..series import NATIONAL_FORECASTS
 from . import copula
 from .families import SCORE_GRID, at_scores
-from .history import HOURS, MORNING, known_mean, lag, recency, recent_mean
+from .history import HOURS, MORNING, History, known_mean, lag, recency, recent_mean, shift_hours
 from .later_series import LaterSeries
 from .regression import pooled_ridge, stack
 
-HALF_LIFE_DAYS = 30
-PENALTY = 200
+HALF_LIFE_DAYS = 60
+PENALTY = 100
 _LEVELS = 200
 
 
@@ -24,17 +25,17 @@ class LaterPriceModel:
     The score's mean follows recent scores, the day-ahead price's surprise and the portfolio's own.
     """
 
-    def __init__(self, later: LaterSeries, past_price_scores: Floats, past_surprise: Floats) -> None:
+    def __init__(self, later: LaterSeries, history: History, past_signals: Floats, past_surprise: Floats) -> None:
         self.series = later
         self._values, scores = _order(later.past)
         delay = 1 if later.is_auction else 2
         latest = lag(known_mean(scores if later.is_auction else scores[:, MORNING], 1), 1)
-        known = [latest, latest * np.exp(-HOURS / 8)]
-        for days in (1, 7):
+        known = [1.0, latest, latest * np.exp(-HOURS / 8), *_system_conditions(history)]
+        for days in (1, 4, 30):
             recent = lag(recent_mean(scores, days), delay)
             known += [recent, recent.mean(axis=1, keepdims=True)]
-        features = np.nan_to_num(stack([*self._conditions(past_price_scores, past_surprise), *known], scores))
-        fitted, coefficients = pooled_ridge(features, scores, recency(len(scores), 90), PENALTY)
+        features = np.nan_to_num(stack([*self._conditions(past_signals, past_surprise), *known], scores))
+        fitted, coefficients = pooled_ridge(features, scores, recency(len(scores), 120), PENALTY)
         given = features.shape[2] - len(known)
         self._responses, self._base = coefficients[:given], features[-1, :, given:] @ coefficients[given:]
 
@@ -46,23 +47,35 @@ class LaterPriceModel:
         chances = np.diff(special.ndtr((edges - SCORE_GRID[:, None]) / self._deviation), axis=1)
         self._expected = np.einsum("gl,hln->ngh", chances, self._values)
 
-    def _conditions(self, price_scores: Floats, surprise: Floats) -> list[Floats]:
+    def _conditions(self, signals: Floats, surprise: Floats) -> list[Floats]:
         # Reserve is auctioned before output is known, so its prices follow the day-ahead price alone.
         own = [] if self.series.source == "reserve" else copula.hour_and_day(surprise)
-        return [*copula.hour_and_day(np.nan_to_num(price_scores)), *own]
+        return [*np.moveaxis(signals, -1, 0), *own]
 
-    def _mean_score(self, price_scores: Floats, surprise: Floats) -> Floats:
-        return self._base + np.stack(self._conditions(price_scores, surprise), axis=-1) @ self._responses
+    def _mean_score(self, signals: Floats, surprise: Floats) -> Floats:
+        return self._base + np.stack(self._conditions(signals, surprise), axis=-1) @ self._responses
 
-    def expected(self, price_scores: Floats, surprise: Floats) -> Floats:
+    def expected(self, signals: Floats, surprise: Floats) -> Floats:
         """[scenario, hour, name] expectations."""
-        mean_score = self._mean_score(price_scores, surprise)
+        mean_score = self._mean_score(signals, surprise)
         return np.stack([at_scores(table, mean_score) for table in self._expected], axis=-1)
 
-    def draw(self, price_scores: Floats, surprise: Floats, mix: Floats) -> Floats:
+    def draw(self, signals: Floats, surprise: Floats, mix: Floats) -> Floats:
         """[scenario, hour, name] draws, one for each row of the copula's `mix`."""
-        scores = self._mean_score(price_scores, surprise) + self._deviation * (mix @ self._loadings)
+        scores = self._mean_score(signals, surprise) + self._deviation * (mix @ self._loadings)
         return self._values[HOURS, np.minimum((special.ndtr(scores) * _LEVELS).astype(int), _LEVELS - 1)]
+
+
+def _system_conditions(history: History) -> list[Floats]:
+    """The day of rest, and how each national forecast stands against recent days, yesterday and the hours around."""
+    resting = (history.holidays | (history.weekdays >= 5))[-copula.DAYS - 1 :, None]
+    conditions = [resting - resting.mean()]
+    for name in NATIONAL_FORECASTS:
+        values = history.hours(name, copula.DAYS)
+        if np.isfinite(values[-1]).all():
+            usual = lag(recent_mean(values, 14, np.nan), 1)
+            conditions += [values - usual, values - lag(values, 1), shift_hours(values, 1) - shift_hours(values, -1)]
+    return conditions
 
 
 def _order(past: Floats) -> tuple[Floats, Floats]:

@@ -58,7 +58,7 @@ class PathForecast:
         self._price = PriceModel(history, portfolio.scenarios.price_distribution)
         self._output = OutputModel(portfolio, history, self._price.past_scores)
         self._later = [
-            LaterPriceModel(later, self._price.past_scores, self._output.past_surprise)
+            LaterPriceModel(later, history, self._price.past_signals, self._output.past_surprise)
             for later in find_later_series(portfolio, history)
         ]
         self.fits: Sequence[Fit] = [*self._price.fits, *self._output.fits]
@@ -133,7 +133,7 @@ class PathForecast:
         """`draws` scenarios under each price path. Later prices are `drawn`, or else are their expectations."""
         count = len(prices) * draws
         path, scenario = np.repeat(np.arange(len(prices)), draws), np.arange(count)
-        price_scores, surprise = self._price.scores(prices)[path], self._output.surprise(scores, count)
+        signals, surprise = self._price.signals(prices)[path], self._output.surprise(scores, count)
         values = {DAY_AHEAD_PRICE: prices[path]}
         mixes: dict[bool, Floats] = {}
         for model in self._later:
@@ -142,9 +142,9 @@ class PathForecast:
                 if by_path not in mixes:
                     mix = rng.permutation(mirrored_normals(rng, 1, len(prices) if by_path else count, copula.DAYS + 1))
                     mixes[by_path] = mix[path] if by_path else mix
-                later = model.draw(price_scores, surprise, mixes[by_path])
+                later = model.draw(signals, surprise, mixes[by_path])
             else:
-                later = model.expected(price_scores, surprise)
+                later = model.expected(signals, surprise)
             values |= model.series.prices(later, prices[path], self.day)
         values = with_assumed_spread(self._portfolio, values) | self._output.output_mw(scores)
 

@@ -36,6 +36,11 @@ class PriceModel:
         self.past_scores = np.clip(errors / deviation, -MAX_SCORE, MAX_SCORE)[-copula.DAYS - 1 :]
         self.fits = goodness_of_fit(DAY_AHEAD_PRICE, "normal", self.past_scores)
         self._transform, self._centre, self._deviation = centre.transform.last(), centre.forecast[-1], deviation[-1]
+        usual = [lag(recent_mean(prices, half_life_days, np.nan), 1) for half_life_days in (2, 14)]
+        year = slice(-copula.DAYS - 1, None)
+        self._usual = [values[-1] for values in usual]
+        past = _signals(self.past_scores, prices[year], [values[year] for values in usual])
+        self.past_signals = np.nan_to_num(past)
         self._negative_share = _negative_share(centre, deviation, prices)
         if days_late := int(np.isfinite(prices[:-1]).any(axis=1)[::-1].argmax()):
             self._deviation = self._deviation * np.sqrt(1 + min(days_late, 6) / 2)
@@ -62,6 +67,10 @@ class PriceModel:
         errors = self._transform.forward(to_hours(prices, self._day)) - self._centre
         return np.clip(errors / self._deviation, -MAX_SCORE, MAX_SCORE)
 
+    def signals(self, prices: Floats) -> Floats:
+        """[path, hour, signal]: what [path, period] prices say about the markets that follow."""
+        return np.nan_to_num(_signals(self.scores(prices), to_hours(prices, self._day), self._usual))
+
     def _normal_scores(self, count: int, rng: np.random.Generator) -> Floats:
         loadings = copula.loadings(self.past_scores)
         variances, shapes = np.linalg.eigh(loadings.T @ loadings)
@@ -76,6 +85,13 @@ class PriceModel:
         steps = (np.arange(count) + rng.random(count)) / count * weight.sum()
         picked = scores[order[np.searchsorted(np.cumsum(weight[order]), steps).clip(max=len(order) - 1)]]
         return rng.permutation(picked - picked.mean(axis=0))
+
+
+def _signals(scores: Floats, prices: Floats, usual: list[Floats]) -> Floats:
+    """How a price stands against its forecast, against that hour on recent days, and against the rest of its day."""
+    unit_eur_mwh = 10 + 0.2 * np.abs(known_mean(usual[-1], -1))
+    gaps = [prices - values for values in (*usual, known_mean(prices, -1))]
+    return stack([*copula.hour_and_day(scores), *(np.clip(gap / unit_eur_mwh, -3, 3) for gap in gaps)], scores)
 
 
 def _deviation(centre: Centre, errors: Floats, prices: Floats) -> Floats:
