@@ -98,6 +98,7 @@ def read(
         Literal["first", "last", "mean"] | None, typer.Option(help="Which of two values for one time to keep.")
     ] = None,
     stamps: Annotated[Literal["start", "end"] | None, typer.Option(help="What a time marks in its interval.")] = None,
+    weather: Annotated[Literal["observed", "forecast"] | None, typer.Option(help="What a weather file holds.")] = None,
 ) -> None:
     """Print data files as one series table, in CSV."""
     with terminal.command():
@@ -106,7 +107,7 @@ def read(
         from ..tasks.readers.files import read_as_csv
 
         given = {"timezone": timezone, "series": series, "dates": dates, "decimal": decimal}
-        given |= {"duplicates": duplicates, "stamps": stamps}
+        given |= {"duplicates": duplicates, "stamps": stamps, "weather": weather}
         options, _, faults = check(ReadOptions, {key: value for key, value in given.items() if value is not None})
         if options is None:
             raise InputError("\n".join(f"--{place[0]}: {cause}" if place else cause for place, cause in faults))
@@ -231,7 +232,7 @@ def sweep(
 
 @app.command()
 def reproduce(
-    folder: Annotated[Path, typer.Argument(metavar="DAY_FOLDER", help="A published day, or its rebid folder.")],
+    folder: Annotated[Path, typer.Argument(metavar="DAY_FOLDER", help="A published day's folder.")],
 ) -> None:
     """Rebuild a published day from its record and compare the offers."""
     with terminal.command():
@@ -265,6 +266,10 @@ def _run_flow(name: str, portfolio: Path, **parameters: Any) -> None:
         with prefect_session() as prefect:
             with stage("Start"):
                 flow = getattr(import_module(f".{name}", __package__), name)  # while Prefect's server starts
+                if name != "fetch":
+                    from ..expectations.suite import load_great_expectations
+
+                    load_great_expectations()
                 prefect.wait()
             absolute = {key: _absolute(value) for key, value in parameters.items()}
             outcome = flow(portfolio=portfolio.absolute(), **absolute)

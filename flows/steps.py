@@ -10,7 +10,6 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
-from ..models.calendar import MADRID, ONE_DAY, next_open_day
 from ..models.errors import BidflowError
 from ..models.portfolio.schema import Portfolio
 from ..tasks.portfolio_file import load_portfolio
@@ -40,10 +39,7 @@ class Steps(Stopwatch):
 
 def default_day(job: str, portfolio: Portfolio) -> dt.date:
     """The delivery day that a job works on when given none. It goes by when the run was meant to start."""
-    scheduled = scheduled_for()
-    if job == "settle":
-        return portfolio.operations.day_to_settle(scheduled)
-    return scheduled.astimezone(MADRID).date() + ONE_DAY if job == "rebid" else next_open_day(scheduled)
+    return portfolio.operations.day_for(job, scheduled_for())
 
 
 def run_name(job: str) -> Callable[[], str]:

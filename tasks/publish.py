@@ -22,7 +22,6 @@ from ..models.errors import BidflowError, InputError
 Files = Mapping[str, str | bytes]
 """File contents by path within a folder."""
 
-EARLIER = "earlier"
 LOCK_TIMEOUT_S = 120
 
 
@@ -38,6 +37,10 @@ class Outputs:
         self.root = Path(out).absolute() / portfolio_name
         self._work = self.root / ".publishing"
         self._new, self._old, self._note = self._work / "new", self._work / "old", self._work / "note.json"
+
+    def earlier(self, folder: str) -> Path:
+        """Where the folder's earlier versions are, numbered from 1."""
+        return self.root / "earlier" / folder
 
     def check_writable(self) -> None:
         """Refuses an unusable output folder before any work is spent on it."""
@@ -126,7 +129,7 @@ class Outputs:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 self._old.rename(target)
             elif note["keep_earlier"]:
-                versions = self.root / EARLIER / note["folder"]
+                versions = self.earlier(note["folder"])
                 versions.mkdir(parents=True, exist_ok=True)
                 last = max((int(path.name) for path in versions.iterdir() if path.name.isdecimal()), default=0)
                 self._old.rename(versions / str(last + 1))

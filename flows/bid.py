@@ -1,0 +1,127 @@
+"""The daily job: from series to published offers."""
+
+import datetime as dt
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from prefect import flow
+
+from ..models.bid import Bid
+from ..models.errors import BidflowError
+from ..models.portfolio.schema import Portfolio
+from ..tasks.bidding import Findings, Situation, know, make_bid
+from ..tasks.inputs import load_inputs
+from ..tasks.live_days import check_replaceable, day_folder, publish_bid
+from ..tasks.live_state import start_for_bid, with_measured
+from ..tasks.portfolio_file import load_portfolio
+from ..tasks.publish import Outputs
+from ..tasks.state_file import read_state_file
+from . import artifacts
+from .alerts import tell_of_failure
+from .cut_off import Watch, cause_of
+from .headline import bid_outcome
+from .outcome import Outcome
+from .runtime import scheduled_for
+from .steps import Steps, default_day, run_name
+
+
+@flow(flow_run_name=run_name("bid"), on_failure=[tell_of_failure], on_crashed=[tell_of_failure], persist_result=False)
+def bid(
+    portfolio: Path,
+    day: dt.date | None = None,
+    out: Path = Path("out"),
+    data: list[Path] | None = None,
+    simulated: bool = False,
+    state: Path | None = None,
+) -> Outcome:
+    """Make, check and publish one day's offers and risk report.
+
+    Args:
+        portfolio: The portfolio's TOML file.
+        day: The delivery day. By default, the next one whose gate was open when the run was scheduled.
+        out: The folder for results and the store.
+        data: Use only these files, and no network.
+        simulated: Run on the simulated market.
+        state: A file with the assets' measured state at the start of the day.
+    """
+    loaded = load_portfolio(portfolio)
+    date = day or default_day("bid", loaded)
+    simulated = not data and (simulated or loaded.simulation is not None)
+    job = _Job(loaded, portfolio, date, out, data or [], simulated, state, Watch(loaded, date, not (data or simulated)))
+    job.refuse_early()
+    try:
+        with job.watch.alarm():
+            made, outcome = _by_the_gate(job)
+    finally:
+        artifacts.record_validations(loaded.name, "bid", job.findings.validations)
+    outcome = replace(outcome, warnings=[*job.watch.undelivered, *outcome.warnings])
+    artifacts.record_offers(loaded.name, "bid", outcome, made.offers.table)
+    artifacts.record_outcome(loaded.name, "bid", outcome)
+    return outcome
+
+
+@dataclass
+class _Job:
+    portfolio: Portfolio
+    path: Path
+    date: dt.date
+    out: Path
+    data: list[Path]
+    simulated: bool
+    state_file: Path | None
+    watch: Watch
+    findings: Findings = field(default_factory=Findings)  # of the latest attempt
+
+    @property
+    def outputs(self) -> Outputs:
+        return Outputs(self.out, self.portfolio.name)
+
+    def refuse_early(self) -> None:
+        self.outputs.check_writable()
+        check_replaceable(self.outputs, self.date, simulated=self.simulated)
+        if self.state_file:
+            read_state_file(self.state_file, self.portfolio, self.date)
+
+    def attempt(self, fallback: str | None = None) -> tuple[Bid, Outcome]:
+        """The whole pipeline, once. With `fallback`, the reason for one, it works from whatever data is at hand."""
+        portfolio, date, run = self.portfolio, self.date, Steps()
+        findings = self.findings = Findings()
+        where = {"data": self.data, "simulated": self.simulated, "out": self.out, "offline": fallback is not None}
+
+        inputs = run("Load series", load_inputs, portfolio, self.path, date, date, **where)
+        day = inputs.day(date)
+        findings.warnings += inputs.warnings
+        known = run(
+            "Validate inputs", know, inputs.as_of(day.gate), portfolio, day, findings, for_fallback=bool(fallback)
+        )
+        start = run("State at midnight", start_for_bid, self.outputs, portfolio, date, known, self.simulated)
+        start = with_measured(start, self.state_file, portfolio, date)
+        findings.warnings[:0] = start.warnings
+
+        situation = Situation(portfolio, day, known, start.states, fallback)
+        made = make_bid(situation, findings, run)  # forecast, sample, optimise, offers and checks, risk
+        made = replace(made, state_source=start.note, simulated=self.simulated, late=self.watch.is_late)
+
+        files = run("Report", day_folder, made, situation, start, inputs.hashes)
+        folder, notes = run("Publish", publish_bid, self.outputs, made, files)
+        return made, bid_outcome(made, folder, notes)
+
+
+def _by_the_gate(job: _Job) -> tuple[Bid, Outcome]:
+    """The usual bid, retried while its data is late; failing that, the fallback if the portfolio allows one."""
+    watch = job.watch
+    try:
+        made, outcome = watch.keep_trying(job.attempt)
+    except Exception as error:
+        if job.simulated or not (job.portfolio.operations.fallback and watch.is_due):
+            raise
+        cause = cause_of(error)
+        watch.tell("could not be made", f"{cause}\nA fallback bid is being made.")
+        try:
+            made, outcome = job.attempt(fallback=cause)
+        except BidflowError as second:
+            raise BidflowError(f"The bid could not be made: {cause}\nNo fallback was published: {second}") from error
+        watch.tell("is a FALLBACK", f"{cause}\nCheck it before you submit it: {outcome.folder}")
+    if watch.is_late and watch.live and scheduled_for() < watch.gate:
+        watch.tell("is LATE", f"It was published after the gate had closed: {outcome.folder}")
+    return made, outcome

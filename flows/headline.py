@@ -1,0 +1,61 @@
+"""The few figures that sum up a bid or a settlement."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..models.bid import Bid
+from ..models.settlement.settle import Settlement
+from ..tasks.day_files import marks_of
+from ..tasks.record import PublishedDay
+from .outcome import Outcome, euros
+
+_SIMULATED = "Prices, weather and output are simulated. No figure here is real money."
+
+
+def bid_outcome(bid: Bid, folder: Path, more_notes: Sequence[str] = ()) -> Outcome:
+    portfolio, risk = bid.portfolio, bid.risk
+    sign, word = (-1, "cost") if portfolio.is_consumer else (1, "profit")
+    tail = f"{100 * portfolio.risk.tail_share:g}%"
+    figures = [
+        (f"Expected {word}", euros(sign * risk.expected_profit_eur)),
+        (f"{word.capitalize()} at the {tail} tail (VaR)", euros(sign * risk.var_eur)),
+        (f"Mean of the worst {tail} (CVaR)", euros(sign * risk.cvar_eur)),
+        (f"Offer steps in {bid.day.periods} periods", f"{len(bid.offers.table):,}"),
+        ("Solver gap", f"{bid.plan.gap:.2%}"),
+    ]
+    notes = [
+        (bid.simulated, _SIMULATED),
+        (bid.fallback, f"This is a fallback: it repeats the last known day, at any price. Why: {bid.fallback}"),
+        (bid.late, "These offers were made after their auction closed."),
+        (any(bid.states.values()), bid.state_source),
+        (
+            portfolio.needs_rebid and not bid.is_rebid,
+            "Reserve and intraday rows are indicative. Run `bidflow rebid` once the day-ahead result is out.",
+        ),
+    ]
+    return Outcome(
+        f"{portfolio.name}: {'re-bid' if bid.is_rebid else 'bid'} for {bid.day.date}",
+        figures,
+        bid.warnings,
+        [*(note for applies, note in notes if applies), *more_notes],
+        folder,
+        marks_of(simulated=bid.simulated, fallback=bid.fallback, late=bid.late),
+    )
+
+
+def settlement_outcome(
+    day: PublishedDay, settlement: Settlement, notes: Sequence[str], warnings: Sequence[str]
+) -> Outcome:
+    portfolio = day.situation.portfolio
+    sign, word = (-1, "cost") if portfolio.is_consumer else (1, "profit")
+    figures = [
+        (f"Realised {word}", euros(sign * settlement.profit_eur[0])),
+        *((f"  {account.replace('_', '-')}", euros(sign * eur[0])) for account, eur in settlement.cash_eur.items()),
+        (f"Expected {word}, at the bid", euros(sign * day.summary["expected_profit_eur"])),
+        ("Lost on imbalance", euros(settlement.imbalance_cost_eur[0])),
+    ]
+    notes = [_SIMULATED, *notes] if day.simulated else notes
+    title = f"{portfolio.name}: settlement of {day.situation.day.date}"
+    return Outcome(title, figures, warnings, notes, day.folder, day.marks)

@@ -1,0 +1,61 @@
+"""The job after delivery: what the published offers really earned."""
+
+import datetime as dt
+from dataclasses import replace
+from pathlib import Path
+
+from prefect import flow
+
+from ..tasks.live_days import changes_since, inputs_for, publish_settlement, published_day
+from ..tasks.live_state import start_of_published, with_measured
+from ..tasks.portfolio_file import load_portfolio
+from ..tasks.publish import Outputs
+from ..tasks.settling import settle_day
+from . import artifacts
+from .alerts import tell_of_failure
+from .headline import settlement_outcome
+from .outcome import Outcome
+from .steps import Steps, default_day, run_name
+
+
+@flow(
+    flow_run_name=run_name("settle"), on_failure=[tell_of_failure], on_crashed=[tell_of_failure], persist_result=False
+)
+def settle(
+    portfolio: Path,
+    day: dt.date | None = None,
+    out: Path = Path("out"),
+    data: list[Path] | None = None,
+    simulated: bool = False,
+    state: Path | None = None,
+) -> Outcome:
+    """Settle the published bid against what happened.
+
+    Args:
+        portfolio: The portfolio's TOML file.
+        day: The delivery day. By default, `settle_after_days` before the run was scheduled.
+        out: The folder that holds the bid.
+        data: Use only these files, and no network.
+        simulated: Run on the simulated market.
+        state: A file with the assets' measured state at the start of the day.
+    """
+    current = load_portfolio(portfolio)
+    date = day or default_day("settle", current)
+    outputs, run = Outputs(out, current.name), Steps()
+
+    published, warnings = run("Read the bid", published_day, outputs, date)
+    recorded, firm = published.latest.portfolio, published.rebid.offers if published.rebid else None
+    inputs = run("Load series", inputs_for, published, current, portfolio, data or [], simulated, out)
+    start = with_measured(run("State at midnight", start_of_published, outputs, published), state, recorded, date)
+    situation = replace(published.latest, states=start.states)
+    settlement = run("Settle", settle_day, situation, published.offers, firm, inputs.table)
+
+    warnings += [*changes_since(recorded, current), *start.warnings, *inputs.warnings]
+    notes = [start.note, *settlement.notes] if any(start.states.values()) else settlement.notes
+    details = {"start_state": start.states, "start_state_source": start.source, "with_rebid": firm is not None}
+    details |= {"notes": notes, "warnings": warnings, "input_hashes": inputs.hashes}
+    run("Publish", publish_settlement, outputs, published, settlement, **details)
+
+    outcome = settlement_outcome(published, settlement, notes, warnings)
+    artifacts.record_outcome(current.name, "settle", outcome)
+    return outcome
