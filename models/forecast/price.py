@@ -35,7 +35,7 @@ class PriceModel:
         deviation = _deviation(centre, errors, prices)
         self.past_scores = np.clip(errors / deviation, -MAX_SCORE, MAX_SCORE)[-copula.DAYS - 1 :]
         self.fits = goodness_of_fit(DAY_AHEAD_PRICE, "normal", self.past_scores)
-        self._transform, self._centre, self._deviation = centre.transform.last(), centre.forecast[-1], deviation[-1]
+        self._transform, self._deviation = centre.transform.last(), deviation[-1]
         usual = [lag(recent_mean(prices, half_life_days, np.nan), 1) for half_life_days in (2, 14)]
         year = slice(-copula.DAYS - 1, None)
         self._usual = [values[-1] for values in usual]
@@ -45,6 +45,7 @@ class PriceModel:
         if days_late := int(np.isfinite(prices[:-1]).any(axis=1)[::-1].argmax()):
             self._deviation = self._deviation * np.sqrt(1 + min(days_late, 6) / 2)
             self.notes.append(f"The last day-ahead prices are {days_late + 1} days old; a wider spread is assumed.")
+        self._centre = self._transform.keeping_mean(centre.forecast[-1], self._deviation)
 
         self._shape = None
         if self._day.period_minutes == 15:

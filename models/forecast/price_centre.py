@@ -42,6 +42,13 @@ class Transform:
     def back(self, values: Floats) -> Floats:
         return self.level + self.scale * _LINEAR_RANGE * np.sinh(values / _LINEAR_RANGE)
 
+    @staticmethod
+    def keeping_mean(values: Floats, deviation: Floats) -> Floats:
+        """The centre of a normal with this deviation whose mean, transformed back, is that of `values`."""
+        return _LINEAR_RANGE * np.arcsinh(
+            np.sinh(values / _LINEAR_RANGE) / np.exp((deviation / _LINEAR_RANGE) ** 2 / 2)
+        )
+
 
 @dataclass(frozen=True)
 class Centre:
@@ -95,7 +102,7 @@ def forecast_centre(history: History, prices: Floats) -> Centre:
         ]
     )
     notes = [f"The price forecast is made without {' and '.join(missing)}, so it is less accurate."] if missing else []
-    forecast = np.tensordot([0.4, 0.35, 0.25], members, 1)
+    forecast = _correct_shape(np.tensordot([0.4, 0.35, 0.25], members, 1), target)
     return Centre(transform, forecast, np.std([*members, merit], axis=0), notes)
 
 
@@ -120,6 +127,24 @@ def _rolling(
         system = np.tensordot(sharing, gram, 1) + penalty * fading * np.eye(width)
         forecasts[:, now:end] = features[:, now:end] @ np.linalg.solve(system, np.tensordot(sharing, moment, 1))
     return forecasts
+
+
+def _correct_shape(forecast: Floats, target: Floats) -> Floats:
+    """Takes out what the last month's errors had in common with the forecast's swing, its ripple and the hour.
+
+    Storage trades on the shape, so a shape that is too bold promises a profit that never comes.
+    """
+    errors = np.clip(target - forecast, -2, 2)
+    ripple = forecast - (shift_hours(forecast, -1) + forecast + shift_hours(forecast, 1)) / 3
+    habit = lag(recent_mean(errors - known_mean(errors, 1), 14), 1)
+    terms = np.nan_to_num(stack([forecast - _day_mean(forecast), ripple, habit], forecast))
+    known = np.isfinite(errors).all(axis=1)[:, None, None]
+    gram = np.where(known, terms.swapaxes(1, 2) @ terms, np.nan)
+    gram, moment = (lag(recent_mean(sums, 30), 1) for sums in (gram, terms.swapaxes(1, 2) @ errors[..., None]))
+    # Few days of errors are worth little.
+    penalty = 0.3 + 10 / np.maximum(np.cumsum(known, axis=0), 1)
+    system = np.nan_to_num(gram) * (1 + penalty * np.eye(3)) + 1e-3 * np.eye(3)
+    return forecast + (terms @ np.linalg.solve(system, np.nan_to_num(moment)))[..., 0]
 
 
 def _sharing(reach_hours: float) -> Floats:
