@@ -67,11 +67,15 @@ def serve(
         for supervisor in supervisors:
             supervisor.close_interrupted_runs()
         stack.callback(runners.stop)
-        stack.callback(_say, "Stopping.")
         runners.start()
         terminal.warn(warnings)
         _announce(session, served)
-        _keep_watch(session, runners, supervisors)
+        try:
+            _keep_watch(session, runners, supervisors)
+        except KeyboardInterrupt:
+            _say("Stopping.")
+            for supervisor in supervisors:
+                supervisor.tell_of_cancelled_runs()
 
 
 def _load(paths: Sequence[Path], out: Path, data: Sequence[Path], simulated: bool) -> dict[Path, Portfolio]:

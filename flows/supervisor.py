@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable
+from contextlib import suppress
 from uuid import UUID
 
+import httpx
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun, StateType
@@ -39,6 +41,12 @@ class Supervisor:
             cause = "bidflow serve was killed, or its machine stopped, while this run was in progress."
             self._client.set_flow_run_state(run.id, Crashed(message=cause), force=True)
             self.tell(f"{run.name} crashed", cause, show=False)
+
+    def tell_of_cancelled_runs(self) -> None:
+        """For when we are told to stop, which may be the machine's doing and not a person's."""
+        with suppress(httpx.HTTPError):
+            for run in self._runs(_STARTED):
+                self.tell(f"{run.name} is cancelled", "bidflow serve was stopped while this run was in progress.")
 
     def look(self, now: dt.datetime) -> None:
         """Called every few seconds."""

@@ -47,7 +47,9 @@ class Reference:
     def meaning(self, field: Schema) -> str:
         """A key's own docstring, or else the first paragraph of its table's."""
         tables = [self._definitions[name].get("description", "") for name, _ in self._tables_in(field)]
-        inherited = tables[0].split("\n\n")[0] if len(tables) == 1 else "One table for each." if tables else ""
+        inherited = (
+            tables[0].split("\n\n")[0] if len(tables) == 1 else "One table for each, with its `kind`." if tables else ""
+        )
         return field.get("description") or inherited
 
     def _add(self, heading: str, path: str, table: Schema) -> None:
@@ -111,7 +113,7 @@ class Reference:
             return _link(self._headings[name]) if name in self._headings else self._type(self._definitions[name])
         if options := field.get("anyOf") or field.get("oneOf"):
             words = dict.fromkeys(self._type(option) for option in options if option.get("type") != "null")
-            return _with_limits("; or ".join(words), field)
+            return _with_limits(("; or " if any("," in word for word in words) else " or ").join(words), field)
         if choices := field.get("enum") or ([field["const"]] if "const" in field else None):
             return ", ".join(f"`{_toml(choice)}`" for choice in choices)
         if field.get("pattern") == _NAME_PATTERN:
@@ -120,11 +122,11 @@ class Reference:
             return f"list ({'; '.join(self._type(part) for part in parts)})"
         if field["type"] == "array":
             items = self._type(field["items"])
-            return _with_limits(items if any(self._tables_in(field)) else f"list of ({items})", field)
+            return _with_limits(items if any(self._tables_in(field)) else f"list of {_grouped(items)}", field)
         if field["type"] == "object":
             keys = self._type({"type": "string"} | field.get("propertyNames", {}))
             values = field.get("additionalProperties") or next(iter(field["patternProperties"].values()))
-            return _with_limits(f"table from ({keys}) to ({self._type(values)})", field)
+            return _with_limits(f"table from {_grouped(keys)} to {_grouped(self._type(values))}", field)
         return _with_limits(_FORMATS.get(field.get("format", ""), _WORDS[field["type"]]), field)
 
 
@@ -140,6 +142,10 @@ def _with_limits(words: str, field: Schema) -> str:
         elif least:
             limits.append("not empty" if least == 1 else f"at least {least} {unit}")
     return ", ".join([words, *limits])
+
+
+def _grouped(words: str) -> str:
+    return f"({words})" if "," in words else words
 
 
 def _span(least: float, most: float) -> str:
