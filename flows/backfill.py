@@ -1,0 +1,136 @@
+"""Bids and settles past days, beside simpler strategies."""
+
+import datetime as dt
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+from prefect import flow
+
+from ..models.earnings import earnings, same_days
+from ..models.errors import BidflowError, InputError
+from ..models.strategies import STRATEGIES, Strategy
+from ..tasks.backfill.fingerprints import setup_fingerprint
+from ..tasks.backfill.month import Backfill, Month, months_of
+from ..tasks.backfill.results import Results, left_out_warning, publish_results
+from ..tasks.backfill.stored import ERROR, FOLDER, SETTLED, day_folder
+from ..tasks.inputs import load_inputs
+from ..tasks.portfolio_file import load_portfolio
+from ..tasks.progress import bar
+from ..tasks.publish import Outputs
+from ..tasks.reports.page import percent
+from ..tasks.worker import available_cores
+from .alerts import tell_of_failure
+from .artifacts import record_outcome
+from .day_runners import DaskRunner, LocalRunner, run_months
+from .outcome import Outcome, euros
+from .steps import Steps, run_name
+
+MAX_DAYS = 7500
+MAX_WORKERS = 256
+
+
+@flow(flow_run_name=run_name("backfill"), on_failure=[tell_of_failure], on_crashed=[tell_of_failure])
+def backfill(
+    portfolio: Path,
+    first: dt.date,
+    last: dt.date,
+    strategies: list[Strategy] | None = None,
+    out: Path = Path("out"),
+    data: list[Path] | None = None,
+    simulated: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Outcome:
+    """Bids and settles past days, and compares what each strategy earned. Days that are up to date are skipped.
+
+    Args:
+        portfolio: The portfolio's TOML file.
+        first: The first delivery day.
+        last: The last delivery day, included.
+        strategies: By default, all five.
+        out: The folder for results and the store.
+        data: Use only these files, and no network.
+        simulated: Run on the simulated market.
+        workers: Days worked out at once. By default, one per core, or per thread of the Dask cluster.
+        scheduler: The address of a Dask scheduler to run on.
+    """
+    if not 0 <= (last - first).days < MAX_DAYS:
+        raise InputError(f"--to must be on or after --from, and within {MAX_DAYS:,} days of it.")
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"--workers must be from 1 to {MAX_WORKERS}.")
+    chosen: list[Strategy] = [name for name in STRATEGIES if name in (strategies or STRATEGIES)]
+    run, plant = Steps(), load_portfolio(portfolio)
+    outputs = Outputs(out, plant.name)
+    outputs.check_writable()
+
+    with closing(DaskRunner(scheduler, workers) if scheduler else LocalRunner(workers or available_cores())) as runner:
+        inputs = run(
+            "Load",
+            load_inputs,
+            plant,
+            portfolio,
+            first,
+            last,
+            data=data or (),
+            simulated=simulated,
+            out=out,
+            actuals=True,
+        )
+        job = Backfill(plant, inputs, outputs, setup_fingerprint(plant, inputs.simulated))
+        months = months_of(job, first, last, chosen, runner.slots)
+        run("Skip unchanged days", _skip_unchanged, months)
+        bids_left = sum(month.bids_left for month in months)
+        with bar("Bids", bids_left) as advance:
+            run_months(months, runner, advance)
+    results = run("Report", publish_results, job)
+
+    table = results.table
+    rows = table.loc[table["day"].between(str(first), str(last)) & table["strategy"].isin(chosen)]
+    if not (rows["status"] == SETTLED).any():
+        raise BidflowError("\n".join([f"No day from {first} to {last} could be settled.", *_failures(rows, outputs)]))
+    outcome = _outcome(job, f"{first} to {last}", rows, results, sum(month.reused for month in months))
+    record_outcome(plant.name, "backfill", outcome)
+    return outcome
+
+
+def _skip_unchanged(months: Sequence[Month]) -> None:
+    """Before the progress bar starts, so that its time left counts only work."""
+    for month in months:
+        while month.dates_left and month.skip_if_unchanged():
+            pass
+
+
+def _outcome(job: Backfill, span: str, rows: pd.DataFrame, results: Results, reused: int) -> Outcome:
+    compared = same_days(rows, list(dict.fromkeys(rows.loc[rows["status"] == SETTLED, "strategy"])))
+    word, sign = ("Cost", -1) if job.portfolio.is_consumer else ("Profit", 1)
+    figures = [("Days compared", f"{compared['day'].nunique()} of {rows['day'].nunique()}")]
+    for strategy, total in earnings(compared).items():
+        shows_share = total.share_of_perfect is not None and strategy != "perfect" and sign > 0
+        share = f" ({percent(total.share_of_perfect)} of perfect)" if shows_share else ""
+        figures.append((f"{word}, {strategy}{share}", euros(sign * total.realised_eur)))
+    notes = [f"{reused:,} of {len(rows):,} bids were unchanged, and were skipped."] if reused else []
+    if earlier := len(results.table) - len(rows):
+        notes.append(f"results.csv and the report also hold {earlier:,} bids of earlier runs.")
+    return Outcome(
+        f"{job.portfolio.name}: backfill {span}",
+        figures,
+        [*_failures(rows, job.outputs), *left_out_warning(results), *job.inputs.warnings],
+        notes,
+        job.outputs.root / FOLDER,
+        ["simulated"] if job.inputs.simulated else [],
+    )
+
+
+def _failures(rows: pd.DataFrame, outputs: Outputs) -> list[str]:
+    """A sentence for each kind of failure, unexpected errors first."""
+    sentences = []
+    for status, failed in rows.loc[rows["status"] != SETTLED].groupby("status"):
+        days, example = failed["day"].nunique(), failed.iloc[0]
+        which = f"{days:,} days are" if days > 1 else "1 day is"
+        text = f"{which} marked {status} in results.csv. {example['day']}, {example['strategy']}: {example['cause']}"
+        if status == ERROR:
+            text += f" See {outputs.root / day_folder(example['strategy'], example['day']) / 'error.log'}"
+        sentences.append(text)
+    return sentences

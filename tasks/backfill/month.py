@@ -1,0 +1,140 @@
+"""The days of one calendar month in order: what each starts from, whether it is done already, and its publishing."""
+
+from __future__ import annotations
+
+import datetime as dt
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ...models.calendar import ONE_DAY
+from ...models.errors import BidflowError
+from ...models.gate import known_at_gate
+from ...models.outcome import actual_outcome
+from ...models.portfolio.schema import Portfolio
+from ...models.strategies import Strategy
+from ..day_files import FORMAT_VERSION
+from ..inputs import Inputs
+from ..publish import Outputs, strict_json
+from .day import DayData, DayJob, DayResult, Start, failure
+from .fingerprints import inputs_fingerprint
+from .stored import MISSING_DATA, SETTLED, day_folder, end_states, read_summary
+
+RunDay = Callable[[DayJob], Mapping[Strategy, DayResult]]
+
+REBID_AFTER_GATE = dt.timedelta(hours=3)
+
+
+@dataclass(frozen=True)
+class Backfill:
+    """What all the months of one run share."""
+
+    portfolio: Portfolio
+    inputs: Inputs
+    outputs: Outputs
+    setup: str  # the fingerprint of the portfolio and the code
+    inputs_by_day: dict[str, str] = field(default_factory=dict)  # the fingerprint of each day that has been read
+
+
+class Month:
+    """Carries each strategy's state from day to day. Only this class writes days, so workers need no files."""
+
+    def __init__(self, backfill: Backfill, dates: Sequence[dt.date], strategies: Sequence[Strategy]) -> None:
+        self._backfill = backfill
+        self.dates_left = list(dates)
+        initial = backfill.portfolio.initial_states()
+        self._restart = Start(initial, initial, carried=False)
+        self._starts: dict[Strategy, Start] = dict.fromkeys(strategies, self._restart)
+        self.reused = 0  # settled days of a strategy that were not made again
+
+    @property
+    def bids_left(self) -> int:
+        return len(self.dates_left) * len(self._starts)
+
+    def skip_if_unchanged(self) -> bool:
+        """Moves past the next day, if that takes no solve."""
+        return self._advance(None)
+
+    def run_next(self, run_day: RunDay) -> int:
+        """Bids, settles and publishes the next day. Returns its number of bids."""
+        self._advance(run_day)
+        return len(self._starts)
+
+    def _advance(self, run_day: RunDay | None) -> bool:
+        backfill, date = self._backfill, self.dates_left[0]
+        data: DayData | BidflowError
+        try:
+            data = _cut(backfill.portfolio, backfill.inputs, date)
+        except BidflowError as error:
+            data = error
+        inputs = backfill.inputs_by_day[str(date)] = inputs_fingerprint(data)
+        summaries = {strategy: self._unchanged(strategy, date, inputs) for strategy in self._starts}
+        due: dict[Strategy, Start] = {name: start for name, start in self._starts.items() if summaries[name] is None}
+        if isinstance(data, BidflowError) or not due:
+            results = dict.fromkeys(due, failure(data)) if isinstance(data, BidflowError) else {}
+        elif run_day is None:
+            return False
+        else:
+            results = run_day(DayJob(backfill.portfolio, data, due, backfill.inputs.simulated))
+        for strategy, found in summaries.items():
+            summary = found or self._publish(strategy, date, inputs, results[strategy])
+            self._starts[strategy] = self._restart
+            if summary["status"] == SETTLED:
+                self._starts[strategy] = Start(*end_states(summary), carried=True)
+                self.reused += found is not None
+        self.dates_left.pop(0)
+        return True
+
+    def _origin(self, strategy: Strategy, inputs: str) -> dict[str, Any]:
+        """All that a day's result follows from."""
+        start = self._starts[strategy]
+        return {
+            "fingerprints": {"setup": self._backfill.setup, "inputs": inputs},
+            "carried": start.carried,
+            "start_state": start.projected,
+            "true_start_state": start.true,
+        }
+
+    def _unchanged(self, strategy: Strategy, date: dt.date, inputs: str) -> dict[str, Any] | None:
+        """The published summary, if making the day again would give the same. A failed solve gets another try."""
+        summary = read_summary(self._backfill.outputs.root / day_folder(strategy, date))
+        if summary is None or summary["status"] not in (SETTLED, MISSING_DATA):
+            return None
+        return summary if all(summary[key] == value for key, value in self._origin(strategy, inputs).items()) else None
+
+    def _publish(self, strategy: Strategy, date: dt.date, inputs: str, result: DayResult) -> dict[str, Any]:
+        backfill, folder = self._backfill, day_folder(strategy, date)
+        summary = (
+            {"format_version": FORMAT_VERSION, "day": str(date), "periods": backfill.inputs.day(date).periods}
+            | result.summary
+            | {"strategy": strategy, "simulated": backfill.inputs.simulated, "input_hashes": backfill.inputs.hashes}
+            | self._origin(strategy, inputs)
+            | {"files": sorted(result.files)}
+        )
+        was_settled = (backfill.outputs.root / folder / "delivery.csv").exists()
+        backfill.outputs.publish(
+            folder, {**result.files, "summary.json": strict_json(summary)}, keep_earlier=was_settled
+        )
+        return summary
+
+
+def months_of(
+    backfill: Backfill, first: dt.date, last: dt.date, strategies: Sequence[Strategy], workers: int
+) -> list[Month]:
+    """With fewer months than workers, the strategies are shared out too. No result depends on that."""
+    dates = (first + ONE_DAY * offset for offset in range((last - first).days + 1))
+    months = [list(its) for _, its in itertools.groupby(dates, lambda date: (date.year, date.month))]
+    ways = min(len(strategies), math.ceil(workers / len(months)))
+    return [Month(backfill, its, strategies[way::ways]) for its in months for way in range(ways)]
+
+
+def _cut(portfolio: Portfolio, inputs: Inputs, date: dt.date) -> DayData:
+    day = inputs.day(date)
+    actual, notes = actual_outcome(inputs.table, portfolio, day)
+    data = DayData(day, known_at_gate(inputs.as_of(day.gate), portfolio, day), None, actual, notes)
+    if not portfolio.needs_rebid:
+        return data
+    view = inputs.as_of(day.gate + REBID_AFTER_GATE)
+    return replace(data, after_auction=known_at_gate(view, portfolio, day, after_auction=True))
