@@ -65,7 +65,7 @@ def fetch_for_bids(
             except SourceError as error:
                 failures.append((feed, days, is_vital, str(error)))
         for feed, days, is_vital, cause in failures:
-            if is_vital and not _can_do_without(store, feeds, feed, days, actuals):
+            if is_vital and not _can_do_without(store, feeds, feed, days):
                 raise SourceError(f"{feed.title} could not be fetched. {cause}.")
             fetched.warnings.append(f"{feed.title} could not be brought up to date. {cause}.")
         fetched.calls = sum(client.calls for client in clients)
@@ -120,9 +120,9 @@ def _lacking_days(
     return [day for day in days if day not in had]
 
 
-def _can_do_without(store: Store, feeds: Sequence[Feed], feed: Feed, days: list[dt.date], actuals: bool) -> bool:
+def _can_do_without(store: Store, feeds: Sequence[Feed], feed: Feed, days: list[dt.date]) -> bool:
     held = set().union(*(stored_days(store, other, days) for other in _twins(feeds, feed)))
-    if feed.site and feed.kind == "measured" and not actuals:  # a bid needs enough past weather, not the latest
+    if feed.site and feed.kind == "measured":  # a bid needs enough past weather, not the latest
         return len(held) >= max(MIN_HISTORY_DAYS, len(days) // 2)
     return feed.kind != "live_forecast" and held >= set(days)
 
@@ -161,6 +161,6 @@ def _derive_dni(portfolio: Portfolio, site: Site, versions: Versions, warnings: 
     times = versions.index[layer.rows]
     middles = times.floor("h") + pd.Timedelta(minutes=30)
     zenith_deg = solarposition.ephemeris(middles, site.latitude, site.longitude)["apparent_zenith"].to_numpy()
-    direct = irradiance.erbs(layer.values, zenith_deg, middles.to_series().dt.dayofyear.to_numpy())["dni"]
+    direct = irradiance.erbs(layer.values, zenith_deg, middles.to_series().dt.day_of_year.to_numpy())["dni"]
     versions.add(dni, times, np.minimum(np.asarray(direct), 1100), layer.known_at_s)
     warnings.append(f"Past direct irradiance at {site.name} is estimated from global irradiance (Erbs' model).")

@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -29,11 +28,10 @@ def _zone_name(name: str) -> str:
 
 
 def _base_url(url: str) -> str:
-    parts = urlsplit(url)
-    is_loopback = parts.hostname in ("localhost", "127.0.0.1", "::1")
-    if not parts.hostname or parts.scheme not in ("https", "http") or parts.query or parts.username or parts.port == 0:
+    found = re.fullmatch(r"(https?)://([a-z\d]+(?:[.-]+[a-z\d]+)*|\[[\da-f:]+\])(:\d{1,5})?(/[\w./~%-]*)?", url, re.I)
+    if not found:
         raise ValueError("must be an address like https://example.org, without a password or a query")
-    if parts.scheme == "http" and not is_loopback:
+    if found[1].lower() == "http" and found[2] not in ("localhost", "127.0.0.1", "[::1]"):
         raise ValueError("must use https, unless it is on this machine")
     return url.rstrip("/")
 

@@ -17,7 +17,7 @@ from .formats import MAX_BYTES, newest_versions, read_content
 from .merging import describe_gaps, merge
 from .table import read_frame
 from .text import read_bytes
-from .track import Track, Unreadable, as_index, as_table, on_grid
+from .track import Track, Unreadable, as_table, on_grid
 
 NO_OPTIONS = ReadOptions()
 
@@ -90,7 +90,7 @@ def read_as_csv(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> tup
     table = pd.DataFrame({_as_text(name): pd.Series(track.values, track.starts) for name, track in tracks.items()})
     table = table.sort_index().round(9)
     table = table.loc[table.first_valid_index() : table.last_valid_index()]
-    times = np.datetime_as_string(as_index(table.index.to_numpy()).values, unit="s", timezone="UTC")
+    times = np.datetime_as_string(table.index.to_numpy().astype("datetime64[m]"), unit="s", timezone="UTC")
     text = table.set_axis(pd.Index(times, name="time")).to_csv(lineterminator="\n")
     return text, files.warnings + [gap for name, track in tracks.items() for gap in describe_gaps(name, track)]
 

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...models.arrays import Floats
 from .track import Unreadable
@@ -13,6 +14,7 @@ Key = TypeVar("Key")
 
 _BLANKS = ("", "-", "--", "nan", "na", "n/a", "n/d", "nd", "null", "none", "#n/a", "#n/d")
 _SPREADSHEET_ERROR = r"#[^\d\s]{2,12}(?:/0)?[!?]?"
+_PLAIN = r"(?:-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)?"
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _NUMBER = {
     "point": r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?",
@@ -40,7 +42,11 @@ def holds_text(cells: pd.Series) -> bool:
 def read_numbers(
     columns: Mapping[Key, tuple[str, pd.Series]], decimal: str | None, usual: str | None = None
 ) -> dict[Key, Floats]:
-    """Named columns of cells, indexed by line, as floats. `usual` is the format's own mark, if nothing says otherwise."""
+    """Named columns of cells, indexed by line, as floats. `usual` is the format's mark if no cell shows one."""
+    if decimal != "comma" and all(cells.str.fullmatch(_PLAIN).all() for _, cells in columns.values()):
+        is_certain = "point" in (decimal, usual) or not any(c.str.fullmatch(_EITHER).any() for _, c in columns.values())
+        if is_certain:  # as programs write them
+            return {key: _floats(cells.replace("", "nan")) for key, (_, cells) in columns.items()}
     tidied = {key: _tidy(cells) for key, (_, cells) in columns.items()}
     fits = {key: {mark: cells.str.fullmatch(rule) for mark, rule in _NUMBER.items()} for key, cells in tidied.items()}
     votes = {
@@ -64,6 +70,9 @@ def read_numbers(
             cause = f"does not have a decimal {mark} like the rest" if other_way else "is not a number"
             raise Unreadable(f"line {wrong[0]}: {written[wrong[0]][:40]!r} in {name} {cause}")
         plain = cells.str.replace(",", "") if mark == "point" else cells.str.replace(".", "").str.replace(",", ".")
-        values = plain.str.removeprefix("+").astype("float64[pyarrow]").reindex(written.index)
-        numbers[key] = values.to_numpy(dtype=float, na_value=np.nan)
+        numbers[key] = _floats(plain.str.removeprefix("+").reindex(written.index, fill_value="nan"))
     return numbers
+
+
+def _floats(cells: pd.Series) -> Floats:
+    return np.asarray(pa.array(cells).cast(pa.float64()))

@@ -49,7 +49,7 @@ def as_index(starts: Ints) -> pd.DatetimeIndex:
 
 def as_minutes(index: pd.DatetimeIndex) -> Ints:
     """The index's UTC times, or its clock times if it has no zone."""
-    return index.values.astype("datetime64[m]").astype(np.int64)
+    return (index.tz_convert(None) if index.tz else index).to_numpy().astype("datetime64[m]").astype(np.int64)
 
 
 def local_days(starts: Ints) -> Ints:

@@ -16,7 +16,7 @@ from .http import Client
 
 @contextmanager
 def open_feeds(portfolio: Portfolio) -> Iterator[tuple[list[Feed], list[Client]]]:
-    """The feeds with a series that the portfolio uses. Of two with the same series, the second fills the first's gaps."""
+    """The feeds with a series that the portfolio uses. Of two with one series, the second fills gaps."""
     sources, feeds, clients = portfolio.sources or Sources(), [], []
 
     def client(name: str, settings: Service, token: str | None) -> Client:

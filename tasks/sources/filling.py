@@ -139,7 +139,7 @@ def _rows(
     known_s = earliest[np.searchsorted(edges, times, side="right") - 1]
     if feed.kind == "measured":
         known_s = np.maximum(known_s, (times + GRID_MINUTES) * 60 + feed.lag.total_seconds())
-    known_s = np.ceil(np.minimum(known_s, instant.timestamp())).astype(np.int64)
+    known_s = np.minimum(known_s, instant.timestamp()).astype(np.int64)
     return pd.DataFrame(
         {
             "series": pd.Series(names, dtype="str"),

@@ -1,0 +1,1 @@
+from support.live import live  # noqa: F401
