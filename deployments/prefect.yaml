@@ -21,7 +21,9 @@ definitions:
         env:
           DO_NOT_TRACK: "1"
           GX_ANALYTICS_ENABLED: "false"
+          PREFECT_SERVER_ANALYTICS_ENABLED: "false"
           PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY: "false"
+          PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS: "false"
           OMP_NUM_THREADS: "1"
           OPENBLAS_NUM_THREADS: "1"
           MKL_NUM_THREADS: "1"

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-_ALWAYS = {
+ALWAYS = {
     "DO_NOT_TRACK": "1",
     "GX_ANALYTICS_ENABLED": "false",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -24,7 +24,7 @@ _UNLESS_SET = {
 
 def prepare_environment() -> None:
     """Telemetry off, library logs off, one BLAS thread. Call it before numpy or Prefect is imported."""
-    os.environ.update(_ALWAYS)
+    os.environ.update(ALWAYS)
     for name, value in _UNLESS_SET.items():
         os.environ.setdefault(name, value)
     direct = [host for host in (os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")).split(",") if host]

@@ -73,14 +73,19 @@ class Reference:
             for key, field in kinds[0]["properties"].items()
             if all(kind["properties"].get(key) == field for kind in kinds)
         }
-        labels = [kind["properties"]["kind"]["const"] for kind in kinds]
-        which = {"kind": {"enum": labels, "description": "Each kind takes the further keys under its own heading."}}
+        labels = [_choices(kind["properties"]["kind"]) for kind in kinds]
+        every_label = [label for spellings in labels for label in spellings]
+        which = {
+            "kind": {"enum": every_label, "description": "Each kind takes the further keys under its own heading."}
+        }
         self._headings |= dict.fromkeys(names, f"`[[{path}]]`")
         common = {"properties": which | shared, "required": kinds[0]["required"], "description": "Keys of every kind."}
         self._add(f"`[[{path}]]`", path, common)
-        for label, kind in zip(labels, kinds, strict=True):
+        for spellings, kind in zip(labels, kinds, strict=True):
             own = {key: field for key, field in kind["properties"].items() if key not in which | shared}
-            self._add(f'`[[{path}]]` with `kind = "{label}"`', path, kind | {"properties": own})
+            self._add(
+                f"`[[{path}]]` with `kind = {'` or `'.join(map(_toml, spellings))}`", path, kind | {"properties": own}
+            )
 
     def _tables_in(self, field: Schema, repeated: bool = False) -> Iterator[tuple[str, bool]]:
         """The definitions that a key may hold, and whether it holds a list of them."""
@@ -114,7 +119,7 @@ class Reference:
         if options := field.get("anyOf") or field.get("oneOf"):
             words = dict.fromkeys(self._type(option) for option in options if option.get("type") != "null")
             return _with_limits(("; or " if any("," in word for word in words) else " or ").join(words), field)
-        if choices := field.get("enum") or ([field["const"]] if "const" in field else None):
+        if choices := _choices(field):
             return ", ".join(f"`{_toml(choice)}`" for choice in choices)
         if field.get("pattern") == _NAME_PATTERN:
             return "name"
@@ -142,6 +147,10 @@ def _with_limits(words: str, field: Schema) -> str:
         elif least:
             limits.append("not empty" if least == 1 else f"at least {least} {unit}")
     return ", ".join([words, *limits])
+
+
+def _choices(field: Schema) -> list[Any]:
+    return [field["const"]] if "const" in field else field.get("enum", [])
 
 
 def _grouped(words: str) -> str:

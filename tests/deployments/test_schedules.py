@@ -1,0 +1,38 @@
+import datetime as dt
+
+import pytest
+import yaml
+from bidflow.deployments.schedules import ON_DEMAND, cron, daily_times, next_start
+from bidflow.flows import environment
+from bidflow.tasks.portfolio_file import validate_portfolio
+from support.scripts import ROOT
+
+PLANT = {"name": "a", "assets": [{"name": "w", "kind": "wind", "capacity_mw": 5, "output": {"actual": "w_mw"}}]}
+
+
+def test_only_a_portfolio_with_a_later_market_is_rebid():
+    assert list(daily_times(validate_portfolio(PLANT))) == ["bid", "settle"]
+    assert list(daily_times(validate_portfolio(PLANT | {"intraday": {}}))) == ["bid", "rebid", "settle"]
+
+
+@pytest.mark.parametrize(
+    ("now", "start"),
+    [
+        ("2026-03-28T10:04Z", "2026-03-28T10:05Z"),
+        ("2026-03-28T10:05Z", "2026-03-29T09:05Z"),
+        ("2026-10-24T23:00Z", "2026-10-25T10:05Z"),
+    ],
+)
+def test_the_next_start_follows_madrids_clocks(now, start):
+    assert next_start(dt.time(11, 5), dt.datetime.fromisoformat(now)) == dt.datetime.fromisoformat(start)
+
+
+def test_the_work_pool_has_the_jobs_times_and_settings_of_serve():
+    pooled = yaml.safe_load((ROOT / "deployments" / "prefect.yaml").read_text())["deployments"]
+    times = daily_times(validate_portfolio(PLANT | {"intraday": {}}))
+    served = {job: [(cron(time), "Europe/Madrid")] for job, time in times.items()} | {job: [] for job in ON_DEMAND}
+    assert {
+        job["entrypoint"]: [(schedule["cron"], schedule["timezone"]) for schedule in job.get("schedules", [])]
+        for job in pooled
+    } == {f"bidflow.flows.{job}.{job}": schedules for job, schedules in served.items()}
+    assert all(job["work_pool"]["job_variables"]["env"] == environment.ALWAYS for job in pooled)
