@@ -59,6 +59,7 @@ def test_commands_at_once_on_a_new_home_are_quiet_recorded_and_leave_no_server(t
             "SELECT t.state_type FROM task_run t JOIN flow_run f ON f.id = t.flow_run_id WHERE f.name = 'fails'"
         ).fetchall()
     assert runs == [("fails", "FAILED"), ("hangs", "RUNNING")]
+    assert not (tmp_path / "home" / "memo_store.toml").exists(), "`serve` would offer no block types"
     assert tasks == [("COMPLETED",)] * 20
 
 
