@@ -114,7 +114,7 @@ class Weather:
 
     @property
     def dni_w_m2(self) -> Floats:
-        return 980 * self.sun_height**0.3 * np.clip((self.clearness - 0.35) / 0.65, 0, 1) ** 1.5
+        return 980 * self.sun_height**0.3 * np.clip((self.clearness - 0.35) / 0.65, 0.03, 1) ** 1.5
 
     @property
     def solar_share(self) -> Floats:

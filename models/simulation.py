@@ -152,8 +152,8 @@ def _weather_series(name: str, observed: Weather, forecast: Weather) -> Floats:
 def _asset_share(need: Uncertain, weather: Weather) -> Floats:
     """A metered asset's MW as a share of its capacity."""
     if need.source == "wind":
-        # Wakes and terrain round off a farm's curve, so it nears its capacity without sitting at it.
-        return np.tanh((np.maximum(weather.wind_speed_ms(80) - 2.5, 0) / 8.5) ** 1.8)
+        # Wakes and terrain round off a farm's curve, so it sits neither at zero nor at its capacity.
+        return np.tanh((weather.wind_speed_ms(80) / 10.7) ** 2.8)
     if need.source == "sun":
         return weather.dni_w_m2 / 1000 if "dni_w_m2" in need.weather else weather.solar_share
     return _load_share(weather, error=0.04)

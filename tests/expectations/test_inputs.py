@@ -25,7 +25,7 @@ def refusal(validation):
 
 def test_clean_series_pass_every_check_in_silence(capfd):
     portfolio = plant(FARM, PV_AT_SITE, sites=[SITE], reserve={}, intraday={})
-    validation = validate(market(portfolio), portfolio)
+    validation = validate(market(portfolio, days=740), portfolio)
     assert [check.name for check in validation.checks if not check.passed] == []
     assert capfd.readouterr() == ("", "")
 
