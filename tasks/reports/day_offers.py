@@ -11,8 +11,9 @@ from ...models import series
 from ...models.arrays import Floats
 from ...models.bid import Bid
 from ...models.calendar import MADRID, Day
+from ...models.markets.reserve import product
 from ...models.markets.rules import RESERVE_MARKETS
-from .charts import BLUE, INK, ORANGE, chart, mark_thousands
+from .charts import INK, ORANGE, chart, mark_thousands
 from .day_axis import edges_h, label_day, steps
 from .day_outlook import Fans
 from .page import Chart, Fragment, Section, Sentences, render_fragment
@@ -20,13 +21,13 @@ from .page import Chart, Fragment, Section, Sentences, render_fragment
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MARKET_NAMES = {
+_MARKET_NAMES = {
     "day_ahead": "Day-ahead",
     "intraday": "Intraday",
     "reserve_up": "Reserve up",
     "reserve_down": "Reserve down",
 }
-MARKET_PRICES = {
+_MARKET_PRICES = {
     "day_ahead": series.DAY_AHEAD_PRICE,
     "intraday": series.INTRADAY_PRICE,
     "reserve_up": series.RESERVE_UP_PRICE,
@@ -37,17 +38,23 @@ _PRICE_LEVELS = 160
 
 def offer_section(bid: Bid, fans: Fans) -> Section:
     offers = bid.offers.table
-    markets = [market for market in MARKET_NAMES if market in set(offers["market"])]
+    markets = [market for market in _MARKET_NAMES if market in set(offers["market"])]
     if not markets:
         return Section("Offers", [Sentences("", ["Nothing is offered for this day."])])
-    first, *others = (_offer_map(offers, market, bid.day, fans, _is_indicative(bid, market)) for market in markets)
+    first, *others = (_offer_map(bid, market, fans) for market in markets)
     return Section(
         "Offers", [first, _offer_picker(bid, fans), *others], f"All {len(offers):,} steps are in offers.csv."
     )
 
 
-def _is_indicative(bid: Bid, market: str) -> bool:
-    return market != "day_ahead" and not bid.is_rebid
+def _market_name(bid: Bid, market: str) -> str:
+    """A band is held both ways, though its rows are `reserve_up`."""
+    name = (
+        "Reserve band"
+        if market == "reserve_up" and product(bid.portfolio, bid.day) == "band"
+        else _MARKET_NAMES[market]
+    )
+    return name if market == "day_ahead" or bid.is_rebid else f"{name} (indicative)"
 
 
 def net_sold_mw(offers: pd.DataFrame, day: Day, prices: Floats) -> Floats:
@@ -58,9 +65,10 @@ def net_sold_mw(offers: pd.DataFrame, day: Day, prices: Floats) -> Floats:
     return np.array([np.bincount(period, share * quantity_mw, day.periods) for share in cleared])
 
 
-def _offer_map(offers: pd.DataFrame, market: str, day: Day, fans: Fans, indicative: bool) -> Chart:
+def _offer_map(bid: Bid, market: str, fans: Fans) -> Chart:
     """A heat map of the MW that clear by period and price, over all units."""
-    rows, fan = offers.loc[offers["market"] == market], fans.get(MARKET_PRICES[market])
+    offers, day = bid.offers.table, bid.day
+    rows, fan = offers.loc[offers["market"] == market], fans.get(_MARKET_PRICES[market])
     low, high = _price_span(rows, fan)
     half_level = (high - low) / _PRICE_LEVELS / 2
     net_mw = net_sold_mw(rows, day, np.linspace(low + half_level, high - half_level, _PRICE_LEVELS))
@@ -71,7 +79,7 @@ def _offer_map(offers: pd.DataFrame, market: str, day: Day, fans: Fans, indicati
         largest_mw = max(np.abs(net_mw).max(), 0.1)
         image = axes.imshow(
             net_mw,
-            cmap=LinearSegmentedColormap.from_list("sides", [ORANGE, "#f7f7f7", BLUE]),
+            cmap=LinearSegmentedColormap.from_list("sides", [ORANGE, "#f7f7f7", "#3f8ccb"]),
             vmin=-largest_mw,
             vmax=largest_mw,
             extent=(0, edges_h(day)[-1], low, high),
@@ -89,22 +97,20 @@ def _offer_map(offers: pd.DataFrame, market: str, day: Day, fans: Fans, indicati
         scale.ax.spines["outline"].set_visible(False)
         mark_thousands(scale.ax.yaxis)
 
-    caption = "The colour is what clears at that price. Steps beyond this range of prices are in the period's table."
+    caption = "The colour is what clears at that price. Steps at prices off the chart are in each period's table."
     units = ", all units" if len(set(rows["unit"])) > 1 else ""
-    return chart(
-        f"{MARKET_NAMES[market]} offers{units}{' (indicative)' if indicative else ''}", draw, caption, height_in=2.9
-    )
+    return chart(f"{_market_name(bid, market)}{units}", draw, caption, height_in=2.9)
 
 
 def _offer_picker(bid: Bid, fans: Fans) -> Fragment:
     """One unit's steps in one market and period, chosen by the reader."""
     offers, day = bid.offers.table, bid.day
     curves = [
-        _curve(str(unit), market, rows, day, fans.get(MARKET_PRICES[market]), _is_indicative(bid, market))
-        for market in MARKET_NAMES
+        _curve(f"{_market_name(bid, market)}: {unit}", market, rows, day, fans.get(_MARKET_PRICES[market]))
+        for market in _MARKET_NAMES
         for unit, rows in offers.loc[offers["market"] == market].groupby("unit", sort=False)
     ]
-    likely = {market: fans[name][::2].T.round(2).tolist() for market, name in MARKET_PRICES.items() if name in fans}
+    likely = {market: fans[name][::2].T.round(2).tolist() for market, name in _MARKET_PRICES.items() if name in fans}
     periods = [start.astimezone(MADRID).strftime("%H:%M %Z") for start in day.starts]
     first_steps = curves[0]["steps"]
     return render_fragment(
@@ -115,15 +121,13 @@ def _offer_picker(bid: Bid, fans: Fans) -> Fragment:
     )
 
 
-def _curve(
-    unit: str, market: str, rows: pd.DataFrame, day: Day, fan: Floats | None, indicative: bool
-) -> dict[str, Any]:
+def _curve(label: str, market: str, rows: pd.DataFrame, day: Day, fan: Floats | None) -> dict[str, Any]:
     by_period: dict[int, list[tuple[str, float, float]]] = {}
     for period, *step in rows[["period", "side", "price", "quantity_mw"]].to_numpy().tolist():
         by_period.setdefault(int(period), []).append(tuple(step))
     bought_mw, sold_mw = net_sold_mw(rows, day, np.array([-np.inf, np.inf]))
     return {
-        "label": f"{MARKET_NAMES[market]}: {unit}" + (" (indicative)" if indicative else ""),
+        "label": label,
         "market": market,
         "price_unit": _price_unit(market),
         "mw_label": _mw_label(market),

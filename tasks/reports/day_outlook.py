@@ -11,6 +11,7 @@ import numpy as np
 from ...models import series
 from ...models.arrays import Floats
 from ...models.bid import Bid
+from ...models.markets.reserve import product
 from .charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, YELLOW, chart
 from .day_axis import band, edges_h, label_day, stack, steps
 from .page import Block, Chart, Section, Table, number
@@ -42,7 +43,8 @@ def forecast_section(bid: Bid, fans: Fans) -> Section:
         return {label: fans[name] for label, name in names.items() if name in fans}
 
     day_ahead = "Day-ahead price, as cleared" if bid.is_rebid else "Day-ahead price"
-    reserve = prices({"Up": series.RESERVE_UP_PRICE, "Down": series.RESERVE_DOWN_PRICE})
+    up = "Band" if product(bid.portfolio, bid.day) == "band" else "Up"
+    reserve = prices({up: series.RESERVE_UP_PRICE, "Down": series.RESERVE_DOWN_PRICE})
     uncertain = "Load and available output" if bid.portfolio.is_consumer else "Available output"
     charts = [
         _fan_chart(bid, day_ahead, "EUR/MWh", prices({"Day-ahead": series.DAY_AHEAD_PRICE})),
