@@ -26,7 +26,7 @@ def create_if_missing() -> None:
         return
     config = alembic_config()
     script = ScriptDirectory.from_config(config)
-    script.version_locations = [database.orm.versions_dir]
+    script.version_locations = [str(database.orm.versions_dir)]
     migrations = EnvironmentContext(config, script, fn=lambda revision, _: script._upgrade_revs("head", revision))
     draft = target.with_suffix(".new")
     draft.unlink(missing_ok=True)

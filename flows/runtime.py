@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from ..models.errors import BidflowError
 from .environment import prefect_home, prepare_environment
@@ -144,10 +143,13 @@ def _fault_of(api_url: str) -> str | None:
 
 
 def _is_lost_connection(error: BaseException | None, api_url: str) -> bool:
-    httpx = sys.modules.get("httpx")
-    while httpx and error and not isinstance(error, BidflowError):
+    if isinstance(error, BidflowError):
+        return False
+    import httpx
+
+    while error:
         if isinstance(error, httpx.TransportError):
-            return error.request.url.host == urlsplit(api_url).hostname
+            return str(error.request.url).startswith(shown(api_url))
         error = error.__cause__
     return False
 

@@ -74,7 +74,3 @@ class Operations(Section):
         today = scheduled_for.astimezone(MADRID).date()
         days = {"rebid": today + ONE_DAY, "settle": today - ONE_DAY * self.settle_after_days}
         return days.get(job, next_open_day(scheduled_for))
-
-    def day_to_settle(self, scheduled_for: dt.datetime) -> dt.date:
-        """The delivery day that a settlement scheduled for that instant covers."""
-        return scheduled_for.astimezone(MADRID).date() - ONE_DAY * self.settle_after_days
