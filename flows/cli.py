@@ -102,16 +102,12 @@ def read(
 ) -> None:
     """Print data files as one series table, in CSV."""
     with terminal.command():
-        from ..models.portfolio.sources import ReadOptions
-        from ..tasks.portfolio_faults import check
+        from ..tasks.read_options import read_options
         from ..tasks.readers.files import read_as_csv
 
         given = {"timezone": timezone, "series": series, "dates": dates, "decimal": decimal}
         given |= {"duplicates": duplicates, "stamps": stamps, "weather": weather}
-        options, _, faults = check(ReadOptions, {key: value for key, value in given.items() if value is not None})
-        if options is None:
-            raise InputError("\n".join(f"--{place[0]}: {cause}" if place else cause for place, cause in faults))
-        text, warnings = read_as_csv(files, options)
+        text, warnings = read_as_csv(files, read_options(given))
         terminal.warn(warnings)
         typer.echo(text, nl=False)
 
@@ -202,6 +198,11 @@ def frontier(
     simulated: Simulated = False,
 ) -> None:
     """Trace a trade-off front and choose a point on it."""
+    with terminal.command():
+        from ..models.studies.aims import check_front
+        from ..tasks.portfolio_file import load_portfolio
+
+        check_front(load_portfolio(portfolio), against, points)
     _run_flow("frontier", portfolio, against=against, points=points, day=day, out=out, data=data, simulated=simulated)
 
 
@@ -225,9 +226,16 @@ def sweep(
     out: Out = DEFAULT_OUT,
     data: Data = None,
     simulated: Simulated = False,
+    compare: Annotated[bool, typer.Option("--compare", help="Also give joint bidding's gain at each value.")] = False,
 ) -> None:
     """Vary one portfolio key."""
-    _run_flow("sweep", portfolio, setting=setting, day=day, out=out, data=data, simulated=simulated)
+    with terminal.command():
+        from ..models.studies.setting import Setting
+        from ..tasks.portfolio_file import load_portfolio
+        from ..tasks.study_inputs import swept_portfolios
+
+        swept_portfolios(load_portfolio(portfolio), Setting.parse(setting))
+    _run_flow("sweep", portfolio, setting=setting, day=day, out=out, data=data, simulated=simulated, compare=compare)
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,8 +15,8 @@ from ..expectations.scenarios import validate_scenarios
 from ..expectations.suite import Validation
 from ..models.assets.base import States
 from ..models.bid import Bid
-from ..models.calendar import Day
-from ..models.errors import MissingDataError
+from ..models.calendar import ONE_DAY, Day, in_utc
+from ..models.errors import InputError, MissingDataError
 from ..models.forecast.build import make_forecast
 from ..models.forecast.protocol import Forecast
 from ..models.gate import known_at_gate
@@ -28,7 +29,11 @@ from ..models.risk import Risk, measure_risk
 from ..models.scenarios.scenario_set import ScenarioSet
 from ..models.series import DAY_AHEAD_PRICE, on_day
 from ..models.strategies import Approach, Strategy, approach
+from ..models.studies.daily import Planned, plan_day
 from .stopwatch import Stopwatch
+
+INTRADAY_CLOSES = dt.time(15)
+RESERVE_CLOSES = dt.time(16)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,11 @@ class Situation:
     known: pd.DataFrame  # already cut to what may be known
     states: States
     fallback: str | None = None  # why the usual bid could not be made
+
+    @property
+    def rebid_closes(self) -> dt.datetime:
+        """When the first of the portfolio's later auctions closes."""
+        return in_utc(self.day.date - ONE_DAY, INTRADAY_CLOSES if self.portfolio.intraday else RESERVE_CLOSES)
 
     def forecast(self) -> Forecast:
         return make_forecast(self.portfolio, self.known, self.day, method="history" if self.fallback else None)
@@ -89,23 +99,46 @@ def make_bid(situation: Situation, findings: Findings, run: Stopwatch) -> Bid:
 def bid_by(way: Approach, situation: Situation, findings: Findings, run: Stopwatch) -> Bid:
     """One strategy's bid, on a forecast that is already fitted."""
     portfolio, states = situation.portfolio, situation.states
-    scenarios = run("Sample and reduce", _checked_scenarios, way.forecast.scenarios, portfolio, findings)
-    plan = run("Optimise", optimise, way.portfolio, scenarios, states)
-    offers = run("Offers and checks", _checked_offers, plan, findings, way.any_price)
-    risk = run("Risk on fresh scenarios", measure_risk, portfolio, offers, states, way.forecast)
-    return replace(_bid(situation, way.forecast, plan, offers, risk, findings), seconds=dict(run.seconds))
+    scenarios = run("Sample and reduce", checked_scenarios, way.forecast.scenarios, portfolio, findings)
+    if way.any_price:  # a bid on one outcome has no front to choose from
+        planned = Planned(run("Optimise", optimise, way.portfolio, scenarios, states))
+    else:
+        planned = run("Optimise", plan_day, way.portfolio, scenarios, states)
+    return checked_bid(planned, way.forecast, situation, findings, run, way.any_price)
+
+
+def checked_bid(
+    planned: Planned,
+    forecast: Forecast,
+    situation: Situation,
+    findings: Findings,
+    run: Stopwatch,
+    any_price: bool = False,
+) -> Bid:
+    """A plan's offers, once they have passed every check, with their risk."""
+    findings.warnings += planned.warnings
+    offers = run("Offers and checks", _checked_offers, planned.plan, findings, any_price)
+    risk = run("Risk on fresh scenarios", measure_risk, situation.portfolio, offers, situation.states, forecast)
+    bid = _bid(situation, forecast, planned.plan, offers, risk, findings)
+    return replace(bid, notes=(*planned.notes, *bid.notes), seconds=dict(run.seconds))
 
 
 def make_rebid(situation: Situation, morning: Offers, findings: Findings, run: Stopwatch) -> Bid:
     """The firm reserve and intraday offers around what `morning` cleared."""
     portfolio, states = situation.portfolio, situation.states
+    require_later_markets(portfolio)
     prices_eur_mwh = on_day(situation.known, DAY_AHEAD_PRICE, situation.day)
     forecast = run("Forecast and fit", situation.forecast)
-    run("Sample and reduce", _checked_scenarios, partial(forecast.after_auction, prices_eur_mwh), portfolio, findings)
+    run("Sample and reduce", checked_scenarios, partial(forecast.after_auction, prices_eur_mwh), portfolio, findings)
     plan, firm = run("Optimise", rebid, portfolio, morning, states, forecast, prices_eur_mwh)
     run("Offers and checks", check_offers, plan, firm, findings)
     risk = run("Risk on fresh scenarios", measure_risk, portfolio, morning, states, forecast, firm, prices_eur_mwh)
     return replace(_bid(situation, forecast, plan, firm, risk, findings), is_rebid=True, seconds=dict(run.seconds))
+
+
+def require_later_markets(portfolio: Portfolio) -> None:
+    if not portfolio.needs_rebid:
+        raise InputError("The bid was made without a [reserve] or [intraday] table, so there is nothing to re-bid.")
 
 
 def check_offers(plan: Plan, offers: Offers, findings: Findings) -> None:
@@ -114,7 +147,7 @@ def check_offers(plan: Plan, offers: Offers, findings: Findings) -> None:
     recheck_plan(plan)
 
 
-def _checked_scenarios(sample: Callable[[], ScenarioSet], portfolio: Portfolio, findings: Findings) -> ScenarioSet:
+def checked_scenarios(sample: Callable[[], ScenarioSet], portfolio: Portfolio, findings: Findings) -> ScenarioSet:
     scenarios = sample()
     findings.require(validate_scenarios(scenarios, portfolio))
     return scenarios

@@ -20,8 +20,8 @@ class FrontierSettings(Section):
     """How many points, both ends included, unless `--points` says."""
     choose: Literal["fuzzy", "vikor", "limits", "emission_trading"] = "fuzzy"
     """`fuzzy`: the point whose less satisfied aim is best satisfied. `vikor`: the best compromise between total and
-    worst regret. `limits`: the most profitable point within the limits below. `emission_trading`: the best profit
-    after buying or selling allowances."""
+    worst regret. `limits`: the most profitable point within the limits below (with a profit limit alone, the
+    best on the second aim). `emission_trading`: the best profit after buying or selling allowances."""
     profit_weight: float = Field(default=1, ge=0.01, le=100)
     """How many times more profit counts than the second aim, for `fuzzy` and `vikor`."""
     min_profit_eur: Price | None = None

@@ -1,0 +1,79 @@
+"""Joint against separate bidding, and what each market adds."""
+
+import datetime as dt
+from dataclasses import asdict
+from pathlib import Path
+
+from prefect import flow
+
+from ..models.studies.comparison import Comparison, compare_arrangements, step_count
+from ..tasks.bidding import checked_scenarios
+from ..tasks.portfolio_file import load_portfolio
+from ..tasks.progress import bar
+from ..tasks.publish import Files
+from ..tasks.reports.compare import render_compare_report
+from ..tasks.reports.wording import money_view
+from ..tasks.study_files import Context, compare_table, results_csv, summary_json
+from .outcome import Outcome, euros
+from .steps import run_name
+from .study import Study
+
+
+@flow(flow_run_name=run_name("compare"), persist_result=False)
+def compare(
+    portfolio: Path,
+    day: dt.date | None = None,
+    out: Path = Path("out"),
+    data: list[Path] | None = None,
+    simulated: bool = False,
+) -> Outcome:
+    """Bid one day separately, netted and jointly, and without each market, on the same scenarios.
+
+    Args:
+        portfolio: The portfolio's TOML file.
+        day: The delivery day. By default, the next one whose gate is open.
+        out: The folder for results and the store.
+        data: Use only these files, and no network.
+        simulated: Run on the simulated market.
+    """
+    loaded = load_portfolio(portfolio)
+    with Study("compare", loaded, portfolio, day, out, data, simulated) as study:
+        run = study.run
+        inputs = run("Load series", study.load, loaded)
+        situation, start = study.situation(inputs)
+        forecast = run("Forecast and fit", situation.forecast)
+        scenarios = run("Sample and reduce", checked_scenarios, forecast.scenarios, loaded, study.findings)
+        with bar("Plans and their risk", step_count(loaded)) as advance:
+            found = run("Optimise and settle", compare_arrangements, loaded, scenarios, start.states, forecast, advance)
+
+        context = study.context(inputs, found.warnings, [start.note, *found.notes, *forecast.notes])
+        files = run("Report", _files, found, context)
+        return study.publish("comparison", files, context, _figures(found, context), found.notes)
+
+
+def _files(comparison: Comparison, context: Context) -> Files:
+    stochastic = comparison.stochastic_solution
+    return {
+        "results.csv": results_csv(compare_table(comparison), context),
+        "report.html": render_compare_report(comparison, context),
+        "summary.json": summary_json(
+            context,
+            value_of_stochastic_solution=stochastic and asdict(stochastic),
+            value_of_perfect_information=asdict(comparison.perfect_information),
+        ),
+    }
+
+
+def _figures(comparison: Comparison, context: Context) -> list[tuple[str, str]]:
+    word, sign = money_view(context.portfolio)
+    figures = [
+        (
+            f"Planned {word}, {case.arrangement.name}",
+            f"{euros(sign * case.figures.planned_profit_eur)}, gap {case.figures.gap:.2%}",
+        )
+        for case in comparison.cases
+    ]
+    if comparison.stochastic_solution:
+        figures.append(("Value of the stochastic solution", euros(comparison.stochastic_solution.eur)))
+    known = comparison.perfect_information
+    return [*figures, (f"Value of perfect information{', sampled' * bool(known.sampled)}", euros(known.eur))]

@@ -1,0 +1,71 @@
+"""The ways of bidding a portfolio that `compare` sets side by side."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from ..assets.base import Asset
+from ..assets.battery import Battery
+from ..assets.thermal.unit import Thermal
+from ..portfolio.schema import Portfolio
+from .variants import with_assets, with_keys
+
+Group = Literal["coordination", "markets"]
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    name: str
+    group: Group  # how the assets bid together, or what the joint bid has to do without
+    meaning: str
+    portfolio: Portfolio
+    loosens: tuple[str, ...] = ()  # the arrangements whose every plan is open to this one too
+
+
+def arrangements(portfolio: Portfolio) -> list[Arrangement]:
+    """Each comes after those that it loosens, and `joint` comes last."""
+    joint = _in_units(portfolio, dict.fromkeys((asset.kind for asset in portfolio.assets), portfolio.name), netted=True)
+    tighter = [*_coordination(portfolio), *_markets(joint)]
+    meaning = "One curve for all assets, and one imbalance"
+    return [*tighter, Arrangement("joint", "coordination", meaning, joint, tuple(case.name for case in tighter))]
+
+
+def _in_units(portfolio: Portfolio, unit_of_kind: dict[str, str], *, netted: bool) -> Portfolio:
+    if len(set(unit_of_kind.values())) == 1:  # one technology: every arrangement is the same model
+        unit_of_kind, netted = dict.fromkeys(unit_of_kind, portfolio.name), True
+    moved = with_assets(portfolio, lambda asset: {"unit": unit_of_kind[asset.kind]})
+    return with_keys(moved, "imbalance", netted=netted)
+
+
+def _coordination(portfolio: Portfolio) -> Iterator[Arrangement]:
+    own: dict[str, str] = {asset.kind: asset.kind for asset in portfolio.assets}
+    separate = _in_units(portfolio, own, netted=False)
+    yield Arrangement("separate", "coordination", "A curve and an imbalance for each technology", separate)
+    if {"wind", "thermal"} < own.keys():
+        paired = _in_units(portfolio, own | dict.fromkeys(("wind", "thermal"), "wind_thermal"), netted=False)
+        meaning = "Wind and thermal bid jointly, and the rest alone"
+        yield Arrangement("wind_thermal", "coordination", meaning, paired, ("separate",))
+    meaning = "A curve for each technology, and one imbalance"
+    yield Arrangement("netted", "coordination", meaning, _in_units(portfolio, own, netted=True), ("separate",))
+
+
+def _markets(joint: Portfolio) -> Iterator[Arrangement]:
+    def holds(kind: type[Asset]) -> bool:
+        return any(isinstance(asset, kind) for asset in joint.assets)
+
+    if joint.reserve:
+        energy_only, both = joint.model_copy(update={"reserve": None}), holds(Battery) and holds(Thermal)
+        if both:
+            bare = with_assets(energy_only, lambda asset: None if isinstance(asset, Battery) else {})
+            yield Arrangement("no_battery_no_reserve", "markets", "Joint, with no battery and no reserve", bare)
+        yield Arrangement("no_reserve", "markets", "Joint, selling no reserve", energy_only, ("no_battery_no_reserve",))
+        if both:
+            thermal = with_assets(joint, lambda asset: {"max_reserve_mw": 0.0} if isinstance(asset, Battery) else {})
+            meaning = "Joint, with no reserve from batteries"
+            yield Arrangement("no_battery_reserve", "markets", meaning, thermal, ("no_reserve",))
+    if joint.intraday:
+        day_ahead_only = joint.model_copy(update={"intraday": None})
+        yield Arrangement("no_intraday", "markets", "Joint, with no intraday trades", day_ahead_only)
+    rest = with_assets(joint, lambda asset: None if asset.kind == "hydrogen" else {})
+    if 0 < len(rest.assets) < len(joint.assets):
+        yield Arrangement("no_hydrogen", "markets", "Joint, with no hydrogen storage", rest)

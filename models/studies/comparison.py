@@ -1,0 +1,125 @@
+"""Each arrangement planned on the same scenarios, and its offers settled on the same fresh ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from ..assets.base import States
+from ..forecast.protocol import Forecast
+from ..offers import make_offers
+from ..optimise.assemble import assemble, leaders
+from ..optimise.plan import Infeasible, Plan, Planner
+from ..physics import recheck_plan
+from ..portfolio.schema import Portfolio
+from ..risk import measure_risk
+from ..scenarios.scenario_set import ScenarioSet
+from .arrangements import Arrangement, arrangements
+from .figures import Figures
+from .information import Worth, gain, mean_value_plan, value_of_perfect_information
+from .variants import on_profit_alone, weight_notes, with_keys
+
+
+@dataclass(frozen=True)
+class Case:
+    arrangement: Arrangement
+    figures: Figures
+    joint_gain: Worth | None  # what `joint` plans to earn above it
+
+
+@dataclass(frozen=True)
+class Comparison:
+    cases: Sequence[Case]  # from `separate` to `joint`, then the market cases
+    stochastic_solution: Worth | None
+    perfect_information: Worth
+    warnings: Sequence[str]
+    notes: Sequence[str]
+
+    @property
+    def joint(self) -> Case:
+        return next(case for case in self.cases if case.arrangement.name == "joint")
+
+
+def comparable(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> list[Arrangement]:
+    """The arrangements, on profit alone and with the same price steps, so that a looser one can copy a tighter one."""
+    plain = on_profit_alone(portfolio)
+    model = assemble(plain, scenarios, states, leaders(plain, states, {}))
+    steps = max(v.curve.steps for v in model.variables if v.curve and v.name.endswith(":day_ahead"))
+    return arrangements(with_keys(plain, "day_ahead", price_steps=steps))
+
+
+def plan_in_turn(
+    cases: Sequence[Arrangement],
+    scenarios: ScenarioSet,
+    states: States,
+    advance: Callable[[], object] = lambda: None,
+    tighter_than_last: Plan | None = None,
+) -> dict[str, Plan]:
+    """Each starts from the best plan of those that it loosens, so the solver's gap does not turn their order round.
+
+    One with no feasible schedule is left out, unless it is the last.
+    """
+    plans: dict[str, Plan] = {}
+    for case in cases:
+        starts = [plans[name] for name in case.loosens if name in plans]
+        if case is cases[-1] and tighter_than_last:
+            starts.append(tighter_than_last)
+        start = max(starts, key=lambda plan: plan.planned_profit_eur, default=None)
+        same = next((plan for plan in plans.values() if plan.portfolio == case.portfolio), None)
+        try:
+            plans[case.name] = same or Planner(case.portfolio, scenarios, states).solve(start=start)
+        except Infeasible:
+            if case is cases[-1]:
+                raise
+        advance()
+    return plans
+
+
+def step_count(portfolio: Portfolio) -> int:
+    """How often `compare_arrangements` advances."""
+    return 2 * len(arrangements(portfolio)) + 2
+
+
+def compare_arrangements(
+    portfolio: Portfolio,
+    scenarios: ScenarioSet,
+    states: States,
+    forecast: Forecast,
+    advance: Callable[[], object] = lambda: None,
+) -> Comparison:
+    every = comparable(portfolio, scenarios, states)
+    mean_value = mean_value_plan(every[-1].portfolio, scenarios, states)
+    advance()
+    plans = plan_in_turn(every, scenarios, states, advance, mean_value)
+    joint, cases, measured = plans["joint"], [], {}
+    for case in sorted(every, key=lambda case: case.group):
+        if plan := plans.get(case.name):
+            if id(plan) not in measured:
+                recheck_plan(plan)
+                measured[id(plan)] = Figures.of(plan, measure_risk(case.portfolio, make_offers(plan), states, forecast))
+            cases.append(Case(case, measured[id(plan)], None if plan is joint else gain(joint, plan)))
+        advance()
+    information = value_of_perfect_information(joint)
+    advance()
+
+    warnings = _warnings(every, plans)
+    if mean_value is None:
+        warnings.append("A bid for the mean day cannot meet the portfolio's limits, so it has no value to compare.")
+    notes = weight_notes(portfolio)
+    if plans.get("separate") is joint:
+        notes.append("The portfolio has one technology, so separate, netted and joint are the same bid.")
+    return Comparison(cases, mean_value and gain(joint, mean_value), information, warnings, notes)
+
+
+def _warnings(cases: Sequence[Arrangement], plans: Mapping[str, Plan]) -> list[str]:
+    warnings = []
+    for case in cases:
+        if (plan := plans.get(case.name)) is None:
+            warnings.append(f"{case.name} has no feasible schedule, and is left out.")
+            continue
+        warnings += [f"{case.name}: {warning}" for warning in plan.warnings]
+        for name in case.loosens:
+            if name in plans and (worth := gain(plan, plans[name])).eur < -0.5:
+                within = "within" if worth.high_eur >= 0 else "beyond"
+                warnings.append(f"{case.name} plans {-worth.eur:,.0f} EUR less than {name}, {within} the solver's gap.")
+    return warnings

@@ -1,0 +1,128 @@
+"""The report of a comparison."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...models.portfolio.schema import Portfolio
+from ...models.studies.comparison import Case, Comparison
+from ...models.studies.information import Worth
+from ..study_files import Context
+from .charts import BLUE, INK, ORANGE, chart, mark_thousands
+from .page import BLANK, Chart, Section, Table, Tile, euros, number, percent
+from .study import render_study
+from .wording import money_view
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def render_compare_report(comparison: Comparison, context: Context) -> str:
+    portfolio, joint = context.portfolio, comparison.joint
+    together = [case for case in comparison.cases if case.arrangement.group == "coordination"]
+    markets = [case for case in comparison.cases if case.arrangement.group == "markets"]
+    sections = [Section("Bidding together", [_gain_chart(together, joint), _table(together, portfolio)])]
+    if markets:
+        blocks = [_gain_chart(markets, joint), _table([*markets, joint], portfolio)]
+        sections.append(Section("What each market and store adds", blocks))
+    sections.append(Section("The value of information", [_information_table(comparison)]))
+    return render_study(
+        context,
+        "joint against separate bidding",
+        f"Planned figures are the optimiser's, on the same {joint.figures.scenarios:,} scenarios. "
+        "Expected ones are of each arrangement's offers, settled on the same fresh scenarios.",
+        _tiles(comparison, portfolio),
+        sections,
+    )
+
+
+def _range(worth: Worth) -> str:
+    return f"{number(worth.low_eur)} to {number(worth.high_eur)}"
+
+
+def _tiles(comparison: Comparison, portfolio: Portfolio) -> list[Tile]:
+    (word, sign), joint, first = money_view(portfolio), comparison.joint.figures, comparison.cases[0]
+    tiles = [Tile(f"Joint expected {word}", euros(sign * joint.expected_profit_eur), "On fresh scenarios")]
+    if gain := first.joint_gain:
+        share = gain.eur / max(abs(first.figures.planned_profit_eur), 1.0)
+        expected_eur = joint.expected_profit_eur - first.figures.expected_profit_eur
+        note = f"{percent(share, 2)} of its {word}. On fresh scenarios: {euros(expected_eur)}"
+        tiles.append(Tile(f"Planned gain over {first.arrangement.name}", euros(gain.eur), note))
+    if worth := comparison.stochastic_solution:
+        tiles.append(Tile("Value of the stochastic solution", euros(worth.eur), "Against bidding for the mean day"))
+    known = comparison.perfect_information
+    note = f"Sampled, with a standard error of {euros(known.standard_error_eur)}" if known.sampled else ""
+    return [*tiles, Tile("Value of perfect information", euros(known.eur), note or "If the day were known at the gate")]
+
+
+def _gain_chart(cases: Sequence[Case], joint: Case) -> Chart | None:
+    gains = [(case, case.joint_gain) for case in cases if case.joint_gain]
+    if not gains:
+        return None
+    rows = np.arange(len(gains))
+    expected_eur = [joint.figures.expected_profit_eur - case.figures.expected_profit_eur for case, _ in gains]
+
+    def draw(axes: Axes) -> None:
+        axes.barh(rows - 0.19, [gain.eur for _, gain in gains], 0.36, color=BLUE, label="Planned")
+        axes.barh(rows + 0.19, expected_eur, 0.36, color=ORANGE, label="Expected of the offers")
+        ends = [gain.low_eur for _, gain in gains], [gain.high_eur for _, gain in gains]
+        axes.hlines(rows - 0.19, *ends, color=INK, label="What the solver's gaps leave open")
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.set_yticks(rows, [case.arrangement.name for case, _ in gains])
+        axes.invert_yaxis()
+        axes.grid(False, axis="y")
+        axes.grid(True, axis="x")
+        axes.set_xlabel("EUR")
+        mark_thousands(axes.xaxis)
+
+    return chart("What the full joint bid gains over each", draw, wide=True, height_in=0.8 + 0.55 * len(gains))
+
+
+def _table(cases: Sequence[Case], portfolio: Portfolio) -> Table:
+    word, sign = money_view(portfolio)
+    rows = [
+        [
+            case.arrangement.name,
+            number(sign * case.figures.planned_profit_eur),
+            percent(case.figures.gap, 2),
+            number(case.joint_gain.eur) if case.joint_gain else BLANK,
+            _range(case.joint_gain) if case.joint_gain else BLANK,
+            number(sign * case.figures.expected_profit_eur),
+            number(sign * case.figures.cvar_eur),
+            number(case.figures.imbalance_cost_eur),
+            number(case.figures.emissions_kg),
+        ]
+        for case in cases
+    ]
+    planned = ["Arrangement", f"Planned {word}", "Gap", "Joint gains", "Within the gaps"]
+    return Table(
+        "In EUR",
+        [*planned, f"Expected {word}", "CVaR", "Imbalance cost", "Emissions, kg"],
+        rows,
+        " ".join(f"{case.arrangement.name}: {case.arrangement.meaning}." for case in cases),
+        strong_rows=[len(rows) - 1],
+        wide=True,
+    )
+
+
+def _information_table(comparison: Comparison) -> Table:
+    known = comparison.perfect_information
+    solved = (
+        f"a sample of {known.sampled} draws from {known.outcomes:,} outcomes, with a standard error of "
+        f"{euros(known.standard_error_eur)}"
+        if known.sampled
+        else f"all {known.outcomes:,} outcomes"
+    )
+    values = {"The stochastic solution": comparison.stochastic_solution, "Perfect information": known}
+    return Table(
+        "For the joint bid, in EUR",
+        ["Value of", "Planned", "Within the gaps"],
+        [[name, number(worth.eur), _range(worth)] for name, worth in values.items() if worth],
+        "The first is the gain over fixing the day-ahead quantities, and all else decided before the auction, for the "
+        "mean day. The second is the gain from knowing day-ahead and reserve prices, weather and load at the gate, "
+        f"over {solved}. Both are on the optimiser's scenarios, which flatter the first.",
+        wide=True,
+    )

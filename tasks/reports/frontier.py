@@ -1,0 +1,162 @@
+"""The report of a trade-off front."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...models.bid import Bid
+from ...models.portfolio.schema import Portfolio
+from ...models.portfolio.studies import Against
+from ...models.studies.choice import satisfaction
+from ...models.studies.front import Front
+from ...models.studies.points import Point
+from ..study_files import Context
+from .charts import BLUE, GREY, ORANGE, chart, mark_thousands
+from .page import BLANK, Chart, Link, Section, Table, Tile, euros, number, percent
+from .study import render_study
+from .wording import money_view
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BID_REPORT = "bid.html"
+PLANNED_NOTE = (
+    "The front holds the optimiser's own figures. The published offers are measured on fresh scenarios, "
+    "so what they are expected to give can differ from what was planned."
+)
+_AIMS: dict[Against, tuple[str, str, int]] = {  # name, unit, decimals
+    "cvar": ("CVaR", "EUR", 0),
+    "emissions": ("emissions", "kg", 0),
+    "robustness": ("robustness", "", 2),
+}
+_METHODS = {"epsilon": "the augmented epsilon-constraint method", "weighted_sum": "the normalised weighted sum"}
+
+
+def _aim(point: Point, portfolio: Portfolio) -> float:
+    """A consumer's CVaR is a cost."""
+    return point.aim * (money_view(portfolio)[1] if point.against == "cvar" else 1)
+
+
+def aim_text(point: Point, portfolio: Portfolio) -> str:
+    name, unit, decimals = _AIMS[point.against]
+    return f"{name} {_aim(point, portfolio):z,.{decimals}f} {unit}".strip()
+
+
+def _aim_label(against: Against) -> str:
+    name, unit, _ = _AIMS[against]
+    return f"Planned {name}, {unit}" if unit else "Robustness budget"
+
+
+def render_frontier_report(front: Front, bid: Bid, context: Context) -> str:
+    portfolio, word = context.portfolio, money_view(context.portfolio)[0]
+    how = "stepping the load's budget" if front.against == "robustness" else _METHODS[portfolio.frontier.method]
+    files = [[Link("The bid's full report", BID_REPORT)], [Link("offers.csv", "offers.csv")]]
+    where = "They do not replace the day's bid. To bid this way every day, set frontier.daily_bid in the portfolio."
+    return render_study(
+        context,
+        f"{word} against {_AIMS[front.against][0]}",
+        f"{len(front.points)} points on {len(bid.scenarios):,} scenarios, by {how}.",
+        _tiles(front, bid),
+        [
+            Section("The front", [_front_chart(front, portfolio), _points_table(front, portfolio)]),
+            Section(
+                "The chosen point's offers",
+                [_offers_table(front, bid), Table("Files", ["Beside this page"], files, where)],
+                PLANNED_NOTE,
+            ),
+        ],
+    )
+
+
+def _tiles(front: Front, bid: Bid) -> list[Tile]:
+    (word, sign), (_, unit, decimals) = money_view(bid.portfolio), _AIMS[front.against]
+    point, first = front.chosen_point, front.points[0]
+    aim, moved = _aim(point, bid.portfolio), _aim(point, bid.portfolio) - _aim(first, bid.portfolio)
+
+    def against_first(change: float, decimals: int, unit: str) -> str:
+        return f"{number(abs(change), decimals, unit)} {'above' if change > 0 else 'below'} point 1" if change else ""
+
+    change_eur = sign * (point.planned_profit_eur - first.planned_profit_eur)
+    return [
+        Tile("Chosen point", f"{front.chosen + 1} of {len(front.points)}", front.reason),
+        Tile(f"Planned {word}", euros(sign * point.planned_profit_eur), against_first(change_eur, 0, "EUR")),
+        Tile(
+            _aim_label(front.against).split(",")[0], number(aim, decimals, unit), against_first(moved, decimals, unit)
+        ),
+        Tile(f"Expected {word}", euros(sign * bid.risk.expected_profit_eur), "Of its offers, on fresh scenarios"),
+    ]
+
+
+def _front_chart(front: Front, portfolio: Portfolio) -> Chart:
+    word, sign = money_view(portfolio)
+    aims = np.array([_aim(point, portfolio) for point in front.points])
+    profit_eur = np.array([point.planned_profit_eur for point in front.points])
+    best_eur = profit_eur + np.abs(profit_eur) * [point.gap for point in front.points]
+
+    def draw(axes: Axes) -> None:
+        axes.vlines(aims, sign * profit_eur, sign * best_eur, color=GREY, label="What the solver's gap leaves open")
+        axes.plot(aims, sign * profit_eur, marker="o", markersize=4, color=BLUE, label="Front")
+        axes.scatter(aims[front.chosen], sign * profit_eur[front.chosen], s=80, color=ORANGE, zorder=3, label="Chosen")
+        places = {(aim, sign * eur): n for n, (aim, eur) in enumerate(zip(aims, profit_eur, strict=True), 1)}
+        for place, n in places.items():
+            axes.annotate(str(n), place, xytext=(5, -12), textcoords="offset points", color=GREY)
+        axes.set(xlabel=_aim_label(front.against), ylabel=f"Planned {word}, EUR")
+        axes.margins(0.05, 0.1)
+        mark_thousands(axes.xaxis)
+        mark_thousands(axes.yaxis)
+
+    return chart(f"What each step in {_AIMS[front.against][0]} costs", draw, wide=True, height_in=3.6)
+
+
+def _points_table(front: Front, portfolio: Portfolio) -> Table:
+    (word, sign), (name, unit, decimals) = money_view(portfolio), _AIMS[front.against]
+    points = front.points
+    shares = [
+        satisfaction(np.array(values))
+        for values in zip(*((p.planned_profit_eur, p.merit) for p in points), strict=True)
+    ]
+    rows = []
+    for index, point in enumerate(points):
+        before = points[max(index - 1, 0)]
+        step = point.merit - before.merit
+        price = (before.planned_profit_eur - point.planned_profit_eur) / step if step else None
+        rows.append(
+            [
+                f"{index + 1}{' (chosen)' * (index == front.chosen)}",
+                number(sign * point.planned_profit_eur),
+                number(_aim(point, portfolio), decimals),
+                number(price, 2),
+                *(percent(share[index], 0) for share in shares),
+                percent(point.gap, 2),
+            ]
+        )
+    columns = ["Point", f"Planned {word}, EUR", _aim_label(front.against), f"Step's price, EUR per {unit or 'unit'}"]
+    return Table(
+        "Points",
+        [*columns, f"Satisfaction: {word}", f"Satisfaction: {name}", "Gap"],
+        rows,
+        "A step's price is what it gives up against the point before. Satisfaction runs from the worst point to the "
+        "best. No plan within a point's limit beats it by more than its gap.",
+        strong_rows=[front.chosen],
+        wide=True,
+    )
+
+
+def _offers_table(front: Front, bid: Bid) -> Table:
+    (word, sign), plan, risk = money_view(bid.portfolio), bid.plan, bid.risk
+    rows = [
+        [word.capitalize(), euros(sign * plan.planned_profit_eur), euros(sign * risk.expected_profit_eur)],
+        ["CVaR", euros(sign * plan.planned_cvar_eur), euros(sign * risk.cvar_eur)],
+        ["VaR", BLANK, euros(sign * risk.var_eur)],
+    ]
+    if risk.settlement.emissions_kg:
+        rows.append(["Emissions", number(plan.planned_emissions_kg, 0, "kg"), number(risk.emissions_kg, 0, "kg")])
+    caption = ""
+    if front.steer_eur_kg:
+        caption = (
+            f"A cap on expected emissions does not bind a single day. Delivery runs the units as if a kilogram cost "
+            f"{front.steer_eur_kg:,.3g} EUR more, which is never counted as cash."
+        )
+    return Table("Planned and expected", ["", "Planned", "Expected of the offers"], rows, caption)

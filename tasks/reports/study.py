@@ -1,0 +1,22 @@
+"""What the three studies' reports share."""
+
+from collections.abc import Sequence
+
+from ..study_files import Context
+from .page import Banner, Section, Sentences, Tile, data_banners, render_page
+
+_WARNINGS_TITLE = "Warnings and assumptions"
+
+
+def render_study(context: Context, title: str, subtitle: str, tiles: Sequence[Tile], sections: list[Section]) -> str:
+    banners = data_banners(context.portfolio, context.simulated)
+    if count := len(context.warnings):
+        banners.append(Banner(f"{count} warning{'s' * (count > 1)}", "See the end of the page.", "info"))
+    sentences = [Sentences("Warnings", context.warnings or ["None."]), Sentences("Assumptions", context.notes)]
+    return render_page(
+        f"{context.portfolio.name}: {title}",
+        f"For {context.day.date:%A} {context.day.date}. {subtitle}",
+        banners=banners,
+        tiles=tiles,
+        sections=[*sections, Section(_WARNINGS_TITLE, sentences)],
+    )

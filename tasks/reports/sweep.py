@@ -1,0 +1,104 @@
+"""The report of a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...models.portfolio.schema import Portfolio
+from ...models.studies.sweep import Sweep
+from ..study_files import Context
+from .charts import chart, mark_thousands
+from .page import BLANK, Chart, Section, Table, Tile, euros, number, percent
+from .study import render_study
+from .wording import money_view
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def render_sweep_report(sweep: Sweep, context: Context) -> str:
+    word, sign = money_view(context.portfolio)
+
+    def each(figure: str, factor: float = 1) -> list[float]:
+        return [factor * getattr(row.figures, figure) if row.figures else np.nan for row in sweep.rows]
+
+    money = {
+        "Expected of the offers": each("expected_profit_eur", sign),
+        "Planned": each("planned_profit_eur", sign),
+    }
+    charts = [
+        _chart(sweep, word.capitalize(), "EUR", money),
+        _chart(sweep, "The worst days", "EUR", {"VaR": each("var_eur", sign), "CVaR": each("cvar_eur", sign)}),
+    ]
+    if any(figures.emissions_kg or figures.planned_emissions_kg for _, figures in sweep.feasible):
+        emissions = {"Expected of the offers": each("emissions_kg"), "Planned": each("planned_emissions_kg")}
+        charts.append(_chart(sweep, "Emissions", "kg", emissions))
+    if any(row.coordination for row in sweep.rows):
+        shares = [100 * row.coordination.share if row.coordination else np.nan for row in sweep.rows]
+        charts.append(_chart(sweep, "What joint bidding gains over separate", f"% of {word}", {"Planned": shares}))
+    return render_study(
+        context,
+        f"sweep of {sweep.setting.key}",
+        "Each value is a whole bid. Expected figures are of its offers, settled on fresh scenarios. "
+        "One day's result is no guide to an investment, whose cost is not counted.",
+        _tiles(sweep, context.portfolio),
+        [Section("Results", [*charts, _table(sweep, context.portfolio)])],
+    )
+
+
+def _tiles(sweep: Sweep, portfolio: Portfolio) -> list[Tile]:
+    word, sign = money_view(portfolio)
+    ranked = sorted(sweep.feasible, key=lambda pair: -pair[1].expected_profit_eur)
+    (best, top), (worst, bottom) = ranked[0], ranked[-1]
+    return [
+        Tile(f"Best expected {word}", euros(sign * top.expected_profit_eur), f"At {best.text}"),
+        Tile(f"Worst expected {word}", euros(sign * bottom.expected_profit_eur), f"At {worst.text}"),
+        Tile(
+            "Difference",
+            euros(top.expected_profit_eur - bottom.expected_profit_eur),
+            f"The widest solver gap is {euros(max(f.gap * abs(f.planned_profit_eur) for _, f in ranked))}",
+        ),
+    ]
+
+
+def _chart(sweep: Sweep, title: str, unit: str, lines: Mapping[str, Sequence[float]]) -> Chart:
+    """Numbers lie on a scale and are joined; other values stand side by side."""
+    values = sweep.setting.values
+    numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+    places = np.array(values if numeric else range(len(values)), dtype=float)
+    order = np.argsort(places)
+
+    def draw(axes: Axes) -> None:
+        for label, heights in lines.items():
+            style = "-" if numeric else "None"
+            axes.plot(places[order], np.array(heights)[order], marker="o", markersize=5, linestyle=style, label=label)
+        if numeric:
+            mark_thousands(axes.xaxis)
+        else:
+            axes.set_xticks(places, [text[:24] for text in sweep.setting.texts])
+            axes.margins(x=0.3)
+        axes.set(xlabel=sweep.setting.key[:80], ylabel=unit)
+        mark_thousands(axes.yaxis)
+
+    return chart(title, draw)
+
+
+def _table(sweep: Sweep, portfolio: Portfolio) -> Table:
+    word, sign = money_view(portfolio)
+    columns = ["Value", f"Expected {word}", "CVaR", "Imbalance cost", "Emissions, kg", f"Planned {word}", "Gap"]
+    compared = any(row.coordination for row in sweep.rows)
+    columns += ["Scenarios", *["Joint gains", "Within the gaps"] * compared]
+    rows = []
+    for row in sweep.rows:
+        cells = [row.text, "infeasible"]
+        if f := row.figures:
+            amounts = sign * f.expected_profit_eur, sign * f.cvar_eur, f.imbalance_cost_eur, f.emissions_kg
+            cells[1:] = [*map(number, amounts), number(sign * f.planned_profit_eur), percent(f.gap, 2)]
+            cells.append(number(f.scenarios))
+        if joint := row.coordination:
+            cells += [number(joint.gain.eur), f"{number(joint.gain.low_eur)} to {number(joint.gain.high_eur)}"]
+        rows.append(cells + [BLANK] * (len(columns) - len(cells)))
+    return Table("In EUR", columns, rows, wide=True)
