@@ -13,7 +13,7 @@ from ...models.calendar import MADRID, in_utc
 from ...models.portfolio.sources import ReadOptions
 from .numbers import read_numbers
 from .sheet import Sheet
-from .table import without_footer
+from .table import data_rows
 from .times import UNPLACED, read_times
 from .track import Reading, Track, Unreadable, as_index, as_minutes, join, label, make_track, minute_of
 from .units import slug
@@ -61,8 +61,8 @@ def read_reply(reply: Mapping[str, Any], options: ReadOptions, name: str | None 
     values = indicator["values"]
     rows = pd.DataFrame(
         {
-            "id": str(indicator["id"]),
-            "area": pd.Series([str(row.get("geo_id") or "") for row in values], dtype="str"),
+            "id": str(int(indicator["id"])),
+            "area": pd.Series([str(int(row.get("geo_id") or 0) or "") for row in values], dtype="str"),
             # Not datetime_utc: it gives both of October's 02:00 hours the same time.
             "stamp": pd.Series([row["datetime"] for row in values], dtype="str"),
             "value": np.array([row["value"] for row in values], dtype=float),
@@ -79,7 +79,7 @@ def is_export_header(row: Sequence[str]) -> bool:
 
 def read_export(sheet: Sheet, header: int, options: ReadOptions) -> Reading:
     titles, warnings = [slug(title).replace("_", "") for title in sheet.head[header]], []
-    cells = without_footer(sheet.below(header), titles.index("datetime"), warnings)
+    cells = data_rows(sheet.below(header), titles.index("datetime"), warnings)
     values = read_numbers({0: ("value", cells[titles.index("value")])}, options.decimal, "point")[0]
     ids, areas = (
         cells[titles.index(title)].str.replace(r"[.,]0+$", "", regex=True) if title in titles else ""

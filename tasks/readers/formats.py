@@ -106,6 +106,8 @@ def _read_plain(content: bytes, name: str, options: ReadOptions, verbatim: Colle
         text = decode(content)
     except ValueError as error:
         raise Unreadable(f"{error}; give CSV, JSON, xlsx or Parquet") from None
+    if text.startswith("```"):  # copied from a page with its code fence
+        text = re.sub(r"(?m)^```.*$", "", text)
     start = text[:1000].lstrip()[:1]
     if not text.strip():
         raise Unreadable("it is empty")

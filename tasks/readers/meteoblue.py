@@ -11,7 +11,7 @@ from ...models.needs import WIND_SPEED
 from ...models.portfolio.sources import ReadOptions
 from .numbers import read_numbers
 from .sheet import Sheet
-from .table import calendar_columns, calendar_stamps, without_footer
+from .table import calendar_columns, calendar_stamps, data_rows
 from .times import read_times, stamps_of
 from .track import Reading, Unreadable
 from .weather import DNI, GHI, TEMPERATURE, Variable, add_weather
@@ -82,7 +82,7 @@ def read_export(sheet: Sheet, header: int, options: ReadOptions) -> Reading:
     reading, titles = Reading(), sheet.head[header]
     time_columns = calendar_columns(titles) or [titles.index("timestamp")]
     about = {row[time_columns[0]]: row for line, row in sheet.head.items() if line < header}
-    rows = without_footer(sheet.below(header), time_columns[0], reading.warnings)
+    rows = data_rows(sheet.below(header), time_columns[0], reading.warnings)
     variables = {}
     for number, title in enumerate(titles):
         words, _, level = (part.strip(" ]") for part in title.partition("["))

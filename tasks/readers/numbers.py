@@ -26,10 +26,11 @@ def _tidy(cells: pd.Series) -> pd.Series:
     """The cells that are not blank, without spaces between thousands."""
     cells = cells.str.lower()
     cells = cells[~cells.isin(_BLANKS)]
-    if cells.str.contains(r"[^\d.,+-]").any():
+    if cells.str.contains(r"[^0-9.,+-]").any():
+        cells = cells.str.normalize("NFKC")
         cells = cells[~cells.str.fullmatch(_SPREADSHEET_ERROR)].str.replace("\u2212", "-")
         for _ in range(2):
-            cells = cells.str.replace("(\\d)[ \u00a0\u202f\u2009'](\\d{3})\\b", r"\1\2", regex=True)
+            cells = cells.str.replace(r"(\d)[ '](\d{3})\b", r"\1\2", regex=True)
     return cells
 
 

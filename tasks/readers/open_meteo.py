@@ -13,7 +13,7 @@ from ...models.needs import WIND_SPEED
 from ...models.portfolio.sources import ReadOptions
 from .numbers import read_numbers
 from .sheet import Sheet
-from .table import without_footer
+from .table import data_rows
 from .times import read_times, stamps_of
 from .track import Reading, Unreadable
 from .weather import DNI, GHI, TEMPERATURE, Variable, add_weather
@@ -43,7 +43,7 @@ def read_export(sheet: Sheet, header: int, options: ReadOptions) -> Reading:
     rows = sheet.below(header)
     if len(daily := rows.index[rows[titles.index("time")].str.fullmatch(r"\d{4}-\d\d-\d\d")]):
         rows = rows.loc[: daily[0] - 1]  # a table of daily values may follow the hourly one
-    rows = without_footer(rows, titles.index("time"), warnings)
+    rows = data_rows(rows, titles.index("time"), warnings)
     keys = [title.partition(" (")[0] for title in titles]
     cells = {n: (key, rows[n]) for n, key in enumerate(keys) if _KEY.fullmatch(key)}
     values = read_numbers(cells, options.decimal, "point")
@@ -62,7 +62,7 @@ def _read(
 ) -> Reading:
     reading = Reading()
     # One offset holds for the whole reply, even across a clock change, so the zone's name must not be used.
-    zone = None if offset_s is None else dt.timezone(dt.timedelta(seconds=offset_s))
+    zone = None if offset_s is None else dt.timezone(dt.timedelta(seconds=float(offset_s)))
     stamps = read_times(times, options.model_copy(update={"timezone": None}) if zone else options, [], zone, place)
     found = {key: match for key in columns if (match := _KEY.fullmatch(key))}
     has_leads = any(match[4] for match in found.values())

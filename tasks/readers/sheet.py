@@ -53,7 +53,7 @@ def _too_many_fields(line: object, separator: str) -> Unreadable:
 def _sheet(cells: pd.DataFrame, separator: str) -> Sheet:
     cells = pd.DataFrame({number: cells[number].fillna("").str.strip() for number in cells})
     cells.index = pd.RangeIndex(1, len(cells) + 1)
-    filled = (cells != "").any(axis=1) & ~cells[0].str.startswith("```")
+    filled = (cells != "").any(axis=1)
     if not filled.any():
         raise Unreadable("it is empty")
     return Sheet(cells[filled], separator)

@@ -28,13 +28,12 @@ def read_table(sheet: Sheet, options: ReadOptions, verbatim: Collection[str] = (
     header, time_columns = _find_header(sheet)
     titles, rows = list(sheet.cells.loc[header]), sheet.below(header)
     first_row = list(rows.iloc[0])
-    if not re.search(r"^\d", first_row[time_columns[0]]) and any(map(unit_named, first_row)):
+    if is_units_row(first_row):
         titles = [
             f"{title} ({unit})" if unit_named(unit) and split_unit(title)[1] != unit_named(unit) else title
             for title, unit in zip(titles, first_row, strict=True)
         ]
-        rows = rows.iloc[1:]
-    rows = without_footer(rows, time_columns[0], reading.warnings)
+    rows = data_rows(rows, time_columns[0], reading.warnings)
     starts, at_ends = _starts(
         [rows[number] for number in time_columns], [titles[n] for n in time_columns], options, reading
     )
@@ -65,13 +64,13 @@ def read_table(sheet: Sheet, options: ReadOptions, verbatim: Collection[str] = (
 def read_frame(frame: pd.DataFrame, options: ReadOptions, verbatim: Collection[str] = ()) -> Reading:
     """A DataFrame with its times in the index or in a `time` column."""
     reading = Reading()
-    if not isinstance(frame.index, pd.DatetimeIndex) or any(slug(str(title)) == "time" for title in frame):
-        dated = [title for title in frame if slug(str(title)) == "time"]
-        dated = dated or [title for title in frame if _TIME_HEADER.search(slug(str(title)))]
-        if dated or slug(str(frame.index.name)) != "time":
-            if not dated:
-                raise Unreadable("it has no `time` column")
-            frame = frame.set_index(dated[0])
+    if dated := [title for title in frame if slug(str(title)) == "time"]:
+        frame = frame.set_index(dated[0])
+    elif not isinstance(frame.index, pd.DatetimeIndex) and slug(str(frame.index.name)) != "time":
+        dated = [title for title in frame.select_dtypes(exclude="number") if _TIME_HEADER.search(slug(str(title)))]
+        if not dated:
+            raise Unreadable("it has no `time` column")
+        frame = frame.set_index(dated[0])
     if frame.empty or frame.index.hasnans:
         raise Unreadable("it has no rows of data" if frame.empty else "a row has no time")
     index = frame.index
@@ -150,8 +149,13 @@ def _add(
         reading.warnings.append(f"Column {title[:40]!r} is converted to {name}.")
 
 
-def without_footer(rows: pd.DataFrame, time_column: int, warnings: list[str]) -> pd.DataFrame:
-    """Drops comments, and the totals or notes under the last time."""
+def is_units_row(row: Collection[str]) -> bool:
+    return not any(re.match(r"[-+]?\d", cell) for cell in row)
+
+
+def data_rows(rows: pd.DataFrame, time_column: int, warnings: list[str]) -> pd.DataFrame:
+    """Drops a row of units, comments, and the totals or notes under the last time."""
+    rows = rows.iloc[1:] if len(rows) and is_units_row(list(rows.iloc[0])) else rows
     rows = rows[~rows[0].str.match(r"#(?:\s|$)")]
     timed = np.flatnonzero(rows[time_column].str.match(r"\d"))
     if not len(timed):

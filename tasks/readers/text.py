@@ -14,6 +14,13 @@ _MARKS = (
 )
 
 
+# Bytes that are not UTF-8 are taken as Windows wrote them, which also reads a file edited on two systems.
+codecs.register_error(
+    "bidflow-cp1252",
+    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # pyright: ignore[reportAttributeAccessIssue]
+)
+
+
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
     """The file's content. Never reads more than the limit."""
     try:
@@ -39,9 +46,9 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        if encoding:
+        if encoding or b"\x00" in content.rstrip(b"\x00"):
             raise ValueError("it is not a text file, or it is cut short") from None
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode("utf-8", errors="bidflow-cp1252")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise ValueError("it is not a text file")

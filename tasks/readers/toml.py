@@ -62,6 +62,8 @@ def parse_toml(text: str) -> tuple[dict[str, Any], list[str]]:
 
 
 def _mend(line: str) -> str:
+    if line.startswith("```"):  # copied from a page with its code fence
+        return ""
     line = _DECIMAL_COMMA.sub(r"\1\2.\3", line.translate(_TYPOGRAPHY))
     line = re.sub(r"(=\s*-?)(\.\d+)" + _VALUE_END, r"\g<1>0\2", line)
     return re.sub(r"(?i)(=\s*(?:true|false))" + _VALUE_END, lambda found: found[1].lower(), line)

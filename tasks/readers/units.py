@@ -48,8 +48,13 @@ _SPELLINGS = {
     "knots": "kn",
     "wm_2": "w_m2",
     "wm2": "w_m2",
+    "eur_m_wh": "eur_mwh",
     "ceur_kwh": "cent_kwh",
     "c_eur_kwh": "cent_kwh",
+    "k_wh": "kwh",
+    "m_wh": "mwh",
+    "k_w": "kw",
+    "m_w": "mw",
     "celsius": "c",
     "fahrenheit": "f",
 }

@@ -27,12 +27,14 @@ class Live:
     def set_clock(self, day, hour, minute=0):
         self.now = in_utc(day, dt.time(hour, minute))
 
-    def portfolio(self, *names, settings=None, sources=None, **keys):
+    def portfolio(self, *names, settings=None, sources=None, days=21, **keys):
         """By default a battery, or a wind farm if a weather service is named."""
         on_weather = {"meteoblue", "open_meteo"} & set(names)
         tables = {name: self.services.settings(name, **(settings or {})) for name in names}
         defaults = {"name": "live", "sites": [SITE], "assets": [FARM if on_weather else BATTERY], "imbalance": SPREAD}
-        return validate_portfolio(defaults | {"sources": {"history_days": 21} | tables | (sources or {})} | keys)
+        portfolio = validate_portfolio(defaults | {"sources": tables | (sources or {})} | keys)
+        # Unchecked, since most tests are quicker with less history than a bid needs.
+        return portfolio.model_copy(update={"sources": portfolio.sources.model_copy(update={"history_days": days})})
 
     def load(self, portfolio, day=DAY, **options):
         self.services.calls.clear()

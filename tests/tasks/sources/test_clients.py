@@ -87,10 +87,10 @@ def test_a_day_of_zeros_is_not_yet_auctioned_and_is_asked_for_again(live):
 
 def test_omie_gives_spains_column_and_the_newest_version(live):
     live.services.omie_versions[EVE] = 3
-    table = live.load(live.portfolio("omie", intraday={})).table
-    same(table, PRICE, market(START, EVE - ONE_DAY)[PRICE])
+    table = live.load(live.portfolio("omie", intraday={}, days=8)).table
+    same(table, PRICE, market(dt.date(2025, 10, 26), EVE - ONE_DAY)[PRICE])
     same(table, PRICE, market(EVE, EVE)[PRICE] + 2)
-    same(table, "intraday_price_eur_mwh", market(START, EVE - ONE_DAY)["intraday_price_eur_mwh"])
+    same(table, "intraday_price_eur_mwh", market(dt.date(2025, 10, 26), EVE - ONE_DAY)["intraday_price_eur_mwh"])
 
 
 def test_omie_years_before_2023_come_from_one_archive(live):
@@ -115,7 +115,7 @@ def test_omie_stands_in_when_esios_is_blocked_and_is_not_called_otherwise(live):
 def test_each_site_has_its_own_weather_at_interval_starts_in_our_units(live, service, past_wind_m):
     sites = [SITE, {"name": "A Coruña", "latitude": 43.3, "longitude": -8.4}]
     assets = [FARM | {"name": site["name"], "site": site["name"]} for site in sites]
-    table = live.load(live.portfolio("omie", service, sites=sites, assets=assets)).as_of(Day.of(DAY).gate)
+    table = live.load(live.portfolio("esios", service, sites=sites, assets=assets)).as_of(Day.of(DAY).gate)
     for site in sites:
         for day, twin, height_m in ((DAY, "_forecast", 80), (dt.date(2025, 10, 26), "", past_wind_m)):
             truth = hourly_truth(day, site, forecast=bool(twin))
@@ -128,9 +128,9 @@ def test_each_site_has_its_own_weather_at_interval_starts_in_our_units(live, ser
 
 
 def test_meteoblue_history_goes_through_the_job_queue_only_when_told_to(live):
-    live.load(live.portfolio("omie", "meteoblue"))
+    live.load(live.portfolio("esios", "meteoblue"))
     assert [len(live.asked(part)) for part in ("/dataset", "/queue/status", "/results")] == [1, 0, 0]
-    live.load(live.portfolio("omie", "meteoblue", sources={"history_days": 43}))
+    live.load(live.portfolio("esios", "meteoblue", days=43))
     assert [len(live.asked(part)) for part in ("/dataset", "/queue/status", "/results")] == [2, 3, 1]
 
 
@@ -138,11 +138,11 @@ def test_a_failed_meteoblue_job_is_one_message(live):
     live.services.queue_above_days = 1
     live.services.fail("/queue/status", Answer(200, {"status": "error", "error_message": "Out of memory"}))
     with pytest.raises(SourceError, match=r"history job ended as 'error'\. Out of memory"):
-        live.load(live.portfolio("omie", "meteoblue"))
+        live.load(live.portfolio("esios", "meteoblue"))
 
 
 def test_observed_weather_never_stands_in_for_a_forecast(live):
-    table = live.load(live.portfolio("omie", "meteoblue"), DAY - 3 * ONE_DAY, actuals=True).table
+    table = live.load(live.portfolio("esios", "meteoblue"), DAY - 3 * ONE_DAY, actuals=True).table
     assert table["ghi_w_m2"].notna().any()
     assert not [name for name in table if "forecast" in name]
     assert not live.asked("/packages")
@@ -155,19 +155,19 @@ def test_past_forecasts_have_a_lead_that_the_gate_knew_and_their_gaps_stay_gaps(
         return reply
 
     live.services.edit = blank_a_day
-    wind = live.load(live.portfolio("omie", "open_meteo")).table["wind_speed_80m_forecast_ms"]
+    wind = live.load(live.portfolio("esios", "open_meteo")).table["wind_speed_80m_forecast_ms"]
     assert all(key.endswith("_previous_day2") for key in live.asked("/previous")[0].query["hourly"].split(","))
     assert wind[wind.first_valid_index() :].isna().sum() == 96
 
 
 def test_a_paid_open_meteo_key_is_sent(live, monkeypatch):
     monkeypatch.setenv("OPEN_METEO_API_KEY", "paid-77ab31")
-    live.load(live.portfolio("omie", "open_meteo"))
+    live.load(live.portfolio("esios", "open_meteo"))
     assert {call.query["apikey"] for call in live.asked("/v1/")} == {"paid-77ab31"}
 
 
 def test_direct_irradiance_history_is_estimated_where_the_service_has_none(live, monkeypatch):
-    portfolio = live.portfolio("omie", "meteoblue")
+    portfolio = live.portfolio("esios", "meteoblue")
     needs = [replace(need, weather=("dni_w_m2",)) for need in portfolio.uncertain]
     monkeypatch.setattr(type(portfolio), "uncertain", needs)
     inputs = live.load(portfolio)

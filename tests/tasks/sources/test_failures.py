@@ -34,11 +34,15 @@ CAUSES = {
 }
 
 
+def history_days(endpoint):
+    return 8 if "archive" in endpoint else 2  # reanalysis runs five days behind
+
+
 @pytest.mark.parametrize("endpoint", ENDPOINTS)
 def test_a_lasting_fault_is_one_message_and_the_next_run_recovers(live, endpoint, caplog, tmp_path):
     caplog.set_level(logging.DEBUG)
-    portfolio = live.portfolio(*ENDPOINTS[endpoint], settings={"retries": 1})
-    hasty = live.portfolio(*ENDPOINTS[endpoint], settings={"retries": 1, "timeout_s": 0.3})
+    portfolio = live.portfolio(*ENDPOINTS[endpoint], days=history_days(endpoint), settings={"retries": 1})
+    hasty = live.portfolio(*ENDPOINTS[endpoint], days=history_days(endpoint), settings={"retries": 1, "timeout_s": 0.3})
     shown = []
     for fault, cause in CAUSES.items():
         live.services.fail(endpoint, fault, times=None)
@@ -62,7 +66,7 @@ def test_a_lasting_fault_is_one_message_and_the_next_run_recovers(live, endpoint
 
 @pytest.mark.parametrize("endpoint", ENDPOINTS)
 def test_passing_faults_are_retried(live, endpoint, tmp_path):
-    portfolio = live.portfolio(*ENDPOINTS[endpoint], settings={"retries": 7})
+    portfolio = live.portfolio(*ENDPOINTS[endpoint], days=history_days(endpoint), settings={"retries": 7})
     faults = [500, "cut", "short", "page", "empty", *([429] * ("meteoblue" not in ENDPOINTS[endpoint]))]
     live.services.fail(endpoint, *faults)
     inputs = live.load(portfolio)
@@ -88,7 +92,7 @@ def test_a_feed_that_sends_no_values_at_all_does_not_poison_the_store(live):
 def test_a_wrong_token_is_named_and_not_repeated(live, monkeypatch):
     monkeypatch.setenv("METEOBLUE_API_KEY", "wrong-4410ce")
     with pytest.raises(SourceError, match=r"Invalid key \*\*\*.*Check METEOBLUE_API_KEY"):
-        live.load(live.portfolio("omie", "meteoblue"))
+        live.load(live.portfolio("omie", "meteoblue", days=1))
     monkeypatch.setenv("ESIOS_TOKEN", "two\nlines")
     with pytest.raises(InputError, match="ESIOS_TOKEN holds spaces"):
         live.load(live.portfolio("esios"))

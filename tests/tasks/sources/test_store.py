@@ -24,7 +24,7 @@ PAIRS = [("esios", "meteoblue"), ("omie", "open_meteo")]
 
 @pytest.mark.parametrize("services", PAIRS)
 def test_a_second_run_asks_for_nothing(live, services):
-    portfolio = live.portfolio(*services, **({"imbalance": {}} if "esios" in services else {}))
+    portfolio = live.portfolio(*services, days=8, **({"imbalance": {}} if "esios" in services else {}))
     first = live.load(portfolio)
     live.set_clock(EVE, 11, 20)
     assert live.load(portfolio).hashes == first.hashes
@@ -48,15 +48,16 @@ def test_the_next_morning_asks_only_for_the_new_day(live):
 
 
 def test_an_old_gap_is_not_asked_for_every_morning(live):
-    live.services.omie_versions[DAY - 15 * ONE_DAY] = 9  # no version that is tried
-    live.load(live.portfolio("omie"))
+    live.services.omie_versions[DAY - 8 * ONE_DAY] = 9  # no version that is tried
+    live.load(live.portfolio("omie", days=8))
+    assert live.asked("20251026")
     live.set_clock(DAY, 11, 10)
-    live.load(live.portfolio("omie"), DAY + ONE_DAY)
-    assert not live.asked("20251019")
+    live.load(live.portfolio("omie", days=9), DAY + ONE_DAY)
+    assert not live.asked("20251026")
 
 
 def test_a_revised_price_never_leaks_back(live):
-    portfolio = live.portfolio("omie")
+    portfolio = live.portfolio("omie", days=3)
     morning = live.load(portfolio).as_of(Day.of(DAY).gate)
     live.services.omie_versions[EVE] = 2
     live.set_clock(DAY + 5 * ONE_DAY, 9)
@@ -115,16 +116,16 @@ def test_offline_takes_the_store_as_it_is(live):
 
 
 def test_every_value_points_at_its_raw_reply(live):
-    live.load(live.portfolio("omie"))
+    live.load(live.portfolio("omie", days=3))
     for month in live.store.glob("*/*.parquet"):
         for digest in pd.read_parquet(month)["reply"].unique():
             raw = gzip.decompress((month.parent / "raw" / f"{digest}.gz").read_bytes())
             assert hashlib.sha256(raw).hexdigest() == digest
-    assert len(list(live.store.glob("*/raw/*.gz"))) == 21
+    assert len(list(live.store.glob("*/raw/*.gz"))) == 3
 
 
 def test_two_runs_at_once_share_the_work(live):
-    portfolio = live.portfolio("omie")
+    portfolio = live.portfolio("omie", days=3)
 
     def load(_):
         return load_inputs(portfolio, live.folder / "p.toml", DAY, DAY, out=live.folder / "out").table
@@ -132,7 +133,7 @@ def test_two_runs_at_once_share_the_work(live):
     with ThreadPoolExecutor(2) as pool:
         tables = list(pool.map(load, range(2)))
     pd.testing.assert_frame_equal(*tables)
-    assert len(live.asked()) == 21
+    assert len(live.asked()) == 3
 
 
 @pytest.mark.parametrize("failing_write", [1, 2, 3, 4, 5])
