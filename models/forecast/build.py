@@ -58,9 +58,11 @@ class _HistoryForecast(PathForecast):
 
     def __init__(self, portfolio: Portfolio, history: History) -> None:
         super().__init__(portfolio, history)
-        days = portfolio.scenarios.history_days
-        self._scenarios = past_days(portfolio, history, days, same_days=True)
-        self.notes = [f"The plan is made on the last {days} whole days as scenarios. {_RISK_NOTE}", *self.notes]
+        wanted = portfolio.scenarios.history_days
+        self._scenarios = past_days(portfolio, history, wanted, same_days=True)
+        days = len(self._scenarios)
+        short = f" (all there are, of {wanted} asked for)" if days < wanted else ""
+        self.notes = [f"The plan is made on the last {days} whole days{short}. {_RISK_NOTE}", *self.notes]
 
     def scenarios(self) -> ScenarioSet:
         return self._scenarios

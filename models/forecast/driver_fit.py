@@ -16,9 +16,10 @@ from .protocol import Fit
 from .regression import DAILY_CYCLE, pooled_ridge, stack
 
 MIN_DAYS = 7
-MEAN_HALF_LIFE_DAYS = 90
-SPREAD_HALF_LIFE_DAYS = 45
-RECENT_SPREAD_HALF_LIFE_DAYS = 10
+_MEAN_HALF_LIFE_DAYS = 90
+_SPREAD_HALF_LIFE_DAYS = 25
+_RECENT_SPREAD_HALF_LIFE_DAYS = 10
+_TESTED_DAYS = 90
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def fit_driver(driver: Driver, history: History, seed: int) -> DriverFit:
     deviation = _deviation(driver, observed - mean, mean, size)
     scores = Marginal(driver.family, mean, deviation, ceiling).scores(observed)
     quantiles = Marginal(driver.family, mean[-1], deviation[-1], ceiling[-1], driver.floor).quantiles()
-    return DriverFit(quantiles, scores, goodness_of_fit(driver.name, driver.family, scores[-91:]), notes)
+    return DriverFit(quantiles, scores, goodness_of_fit(driver.name, driver.family, scores[-_TESTED_DAYS - 1 :]), notes)
 
 
 def stated_marginal(driver: Driver) -> Marginal:
@@ -82,26 +83,29 @@ def _as_stated(driver: Driver, history: History, seed: int) -> DriverFit:
 
 def _mean(driver: Driver, history: History, observed: Floats, predictors: list[Floats], size: Floats) -> Floats:
     """A regression on the hour and the predictors, then one of its errors on the errors known at each day's gate."""
-    features = [size, *(size * wave for wave in DAILY_CYCLE)]
+    features = [size, *predictors, *(size * wave for wave in DAILY_CYCLE)]
     for values in predictors:
         low, middle, high = np.nanquantile(values[np.isfinite(observed)], [0.2, 0.5, 0.8])
-        features += [values, *(np.maximum(values - knot, 0) for knot in (low, middle, high))]
+        features += [np.maximum(low - values, 0), *(np.maximum(values - knot, 0) for knot in (middle, high))]
         features += [shift_hours(values, hours) - values for hours in (-3, -1, 1, 3)]
         features += [values * wave for wave in DAILY_CYCLE[:2]]
     if driver.source == "load":
         weekday = np.where(history.holidays, 6, history.weekdays)[-len(observed) :, None]
         features += [(weekday == day) * wave for day in (5, 6) for wave in (1.0, *DAILY_CYCLE)]
-    weight = recency(len(observed), MEAN_HALF_LIFE_DAYS)
-    first, _ = pooled_ridge(stack(features, observed), observed, weight, 0.05)
+    weight = recency(len(observed), _MEAN_HALF_LIFE_DAYS)
+    # The straight line is free; its bends and refinements must earn their place.
+    penalty = np.where(np.arange(len(features)) <= len(predictors), 0.01, 5)
+    first, _ = pooled_ridge(stack(features, observed), observed, weight, penalty)
 
     errors = observed - first
-    morning = lag(known_mean(errors[:, MORNING], 1) / np.maximum(size[:, MORNING].mean(axis=1)[:, None], 1e-9), 1)
+    day_size = np.maximum(size.mean(axis=1, keepdims=True), 1e-9)
+    morning = lag(known_mean(errors[:, MORNING], 1) / np.maximum(known_mean(size[:, MORNING], 1), day_size / 2), 1)
     day_before = np.concatenate([lag(errors, 1)[:, : MORNING.stop], lag(errors, 2)[:, MORNING.stop :]], axis=1)
     features = [
         morning * size,
         morning * size * np.exp(-HOURS / 8),
-        known_mean(day_before, 1) * size / np.maximum(size.mean(axis=1, keepdims=True), 1e-9),
-        *(lag(recent_mean(errors, days), 2) for days in (3, 14)),
+        known_mean(day_before, 1) * size / day_size,
+        *(lag(recent_mean(np.nan_to_num(errors), days), 2) for days in (3, 14)),
     ]
     if driver.source == "load":
         features.append(known_mean(np.stack([lag(errors, days) for days in (7, 14, 21, 28)]), 0)[0])
@@ -116,7 +120,7 @@ def _deviation(driver: Driver, errors: Floats, mean: Floats, size: Floats) -> Fl
 
     lit = size > 0
     usable = np.isfinite(errors) & lit
-    if not usable.any() or (typical := np.abs(errors[usable]).mean()) < 1e-9:
+    if not usable.any() or np.abs(errors[usable]).max() < 1e-9:
         return np.zeros_like(errors)
     features: list[Floats | float] = [*DAILY_CYCLE[:2]]
     if driver.daylight is not None:
@@ -128,10 +132,13 @@ def _deviation(driver: Driver, errors: Floats, mean: Floats, size: Floats) -> Fl
     terms = stack(features, errors)
     # Never beyond the conditions seen.
     terms = stack([1.0, *np.moveaxis(np.clip(terms, terms[usable].min(0), terms[usable].max(0)), -1, 0)], errors)
-    weight = np.broadcast_to(recency(len(errors), SPREAD_HALF_LIFE_DAYS)[:, None], errors.shape)
+    weight = np.broadcast_to(recency(len(errors), 60)[:, None], errors.shape)
     rows = usable & (weight > weight[usable].max() / 16)
+    # Against the size of its own weeks' errors, so that a change in a predictor's quality is not taken for a condition.
+    sizes = np.where(usable, np.abs(errors), np.nan)
+    relative = sizes / (recent_mean(known_mean(sizes, 1), 14) + 1e-9)
     model = GLM(
-        np.abs(errors[rows]) / typical + 0.02,
+        relative[rows] + 0.02,
         terms[rows],
         families.Poisson(),
         var_weights=weight[rows],
@@ -139,6 +146,6 @@ def _deviation(driver: Driver, errors: Floats, mean: Floats, size: Floats) -> Fl
     shape = np.exp(terms @ model.fit(tol=0.1).params) * lit
 
     squares = known_mean(np.square(np.where(usable, errors, np.nan) / np.where(lit, shape, 1)), 1)
-    overall = recent_mean(squares, SPREAD_HALF_LIFE_DAYS)[-1]
-    recent = lag(recent_mean(squares, RECENT_SPREAD_HALF_LIFE_DAYS, np.nan), 2)
+    overall = recent_mean(squares, _SPREAD_HALF_LIFE_DAYS)[-1]
+    recent = lag(recent_mean(squares, _RECENT_SPREAD_HALF_LIFE_DAYS, np.nan), 2)
     return shape * np.sqrt(np.where(np.isfinite(recent), 0.75 * recent + 0.25 * overall, overall))

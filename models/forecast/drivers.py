@@ -178,6 +178,10 @@ def _weather(portfolio: Portfolio, history: History, need: Uncertain, kind: str,
     factor = columns.forecast_factor / columns.observed_factor if columns.observed else 1.0
     forecast = history.hours(columns.forecast, DAYS) * factor
     stated, quarters = forecast[-1], history.quarters(columns.observed, DAYS)
+    predictors, notes = {columns.forecast: forecast} if columns.forecast else {}, ()
+    if np.isnan(stated).any() and np.isnan(quarters).all():
+        quarters, predictors = history.quarters(columns.forecast, DAYS) * factor, {}
+        notes = (f"{columns.forecast} does not cover the delivery day; its past values stand in for observations.",)
     ceiling, daylight = np.full(forecast.shape, np.inf), None
     family: Family
     if kind == WIND_SPEED:
@@ -194,11 +198,12 @@ def _weather(portfolio: Portfolio, history: History, need: Uncertain, kind: str,
         kind,
         family,
         quarters if kind == "temperature_c" else np.maximum(quarters, 0),
-        {columns.forecast: forecast} if columns.forecast else {},
+        predictors,
         ceiling,
         daylight,
         stated if np.isfinite(stated).all() else None,
         deviation,
+        notes,
     )
 
 

@@ -13,8 +13,8 @@ from .history import HOURS, MORNING, History, known_mean, lag, recency, recent_m
 from .later_series import LaterSeries
 from .regression import pooled_ridge, stack
 
-HALF_LIFE_DAYS = 60
-PENALTY = 100
+_HALF_LIFE_DAYS = 60
+_PENALTY = 100
 _LEVELS = 200
 
 
@@ -22,7 +22,7 @@ class LaterPriceModel:
     """Each hour's values are those seen around that hour on recent days, in order; a normal score picks one.
 
     Drawing real values keeps what no family has: in a dual-price hour one of the two spreads is exactly zero.
-    The score's mean follows recent scores, the day-ahead price's surprise and the portfolio's own.
+    The score's mean follows recent scores, the national forecasts, the day-ahead price and the portfolio's own error.
     """
 
     def __init__(self, later: LaterSeries, history: History, past_signals: Floats, past_surprise: Floats) -> None:
@@ -32,10 +32,10 @@ class LaterPriceModel:
         latest = lag(known_mean(scores if later.is_auction else scores[:, MORNING], 1), 1)
         known = [1.0, latest, latest * np.exp(-HOURS / 8), *_system_conditions(history)]
         for days in (1, 4, 30):
-            recent = lag(recent_mean(scores, days), delay)
+            recent = lag(recent_mean(np.nan_to_num(scores), days), delay)
             known += [recent, recent.mean(axis=1, keepdims=True)]
         features = np.nan_to_num(stack([*self._conditions(past_signals, past_surprise), *known], scores))
-        fitted, coefficients = pooled_ridge(features, scores, recency(len(scores), 120), PENALTY)
+        fitted, coefficients = pooled_ridge(features, scores, recency(len(scores), 120), _PENALTY)
         given = features.shape[2] - len(known)
         self._responses, self._base = coefficients[:given], features[-1, :, given:] @ coefficients[given:]
 
@@ -81,7 +81,7 @@ def _system_conditions(history: History) -> list[Floats]:
 def _order(past: Floats) -> tuple[Floats, Floats]:
     """[hour, level, name] values at evenly spaced levels of their sum, and each past hour's score among them."""
     total = past.sum(axis=2)
-    weight = recency(len(past), HALF_LIFE_DAYS)[:, None] * np.isfinite(total)
+    weight = recency(len(past), _HALF_LIFE_DAYS)[:, None] * np.isfinite(total)
     values, scores = np.empty((24, _LEVELS, past.shape[2])), np.full(total.shape, np.nan)
     for hour in HOURS:
         near = weight * np.maximum(2 - np.abs(HOURS - hour), 0)

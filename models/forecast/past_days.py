@@ -16,7 +16,7 @@ from .later_series import LaterSeries, find_later_series, with_assumed_spread
 
 
 def past_days(portfolio: Portfolio, history: History, count: int, *, same_days: bool) -> ScenarioSet:
-    """The last `count` whole days, newest first: those that all series share, or else each series' own."""
+    """The last `count` whole days, or as many as there are: those that all series share, or each series' own."""
     day = history.day
     plants, later_series = find_plants(portfolio, history), find_later_series(portfolio, history)
     prices = history.quarters(DAY_AHEAD_PRICE, DAYS)
@@ -25,17 +25,13 @@ def past_days(portfolio: Portfolio, history: History, count: int, *, same_days: 
     pasts |= {later: (later.names[0], _without_blank_calls(later)) for later in later_series}
 
     whole = {key: np.isfinite(past[:-1]).all(axis=(1, 2)) for key, (_, past) in pasts.items()}
-    shared = np.logical_and.reduce(list(whole.values()))
-    taken = {}
-    for key in sorted(pasts, key=lambda key: whole[key].sum()):
-        name, past = pasts[key]
-        rows = np.flatnonzero(shared if same_days else whole[key])[::-1][:count]
-        if len(rows) < count:
-            raise MissingDataError(
-                f"{name} has {len(rows)} whole days before {day.date}"
-                + (f" in common with the other series, and scenarios.history_days is {count}" if same_days else "")
-            )
-        taken[key] = past[rows]
+    scarcest = min(pasts, key=lambda key: whole[key].sum())
+    if same_days:
+        whole = dict.fromkeys(whole, np.logical_and.reduce(list(whole.values())))
+    if not (count := min(count, int(whole[scarcest].sum()))):
+        shared = " in common with the other series" if same_days else ""
+        raise MissingDataError(f"{pasts[scarcest][0]} has no whole day{shared} in the year before {day.date}")
+    taken = {key: past[np.flatnonzero(whole[key])[::-1][:count]] for key, (_, past) in pasts.items()}
 
     def on_periods(quarters: Floats) -> Floats:
         return to_periods(quarters.mean(axis=2) if day.period_minutes == 60 else quarters.reshape(count, 96), day)

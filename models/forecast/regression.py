@@ -18,7 +18,7 @@ def stack(features: Sequence[Floats | float], like: Floats) -> Floats:
     return np.stack([np.broadcast_to(feature, like.shape) for feature in features], axis=-1)
 
 
-def pooled_ridge(features: Floats, target: Floats, weight: Floats, penalty: float) -> tuple[Floats, Floats]:
+def pooled_ridge(features: Floats, target: Floats, weight: Floats, penalty: Floats | float) -> tuple[Floats, Floats]:
     """One regression for all hours: the [day, hour] predictions, and the coefficients.
 
     Hours with a NaN are left out of the fit. `weight` is by day, and `penalty` is the weight, in hours, of the

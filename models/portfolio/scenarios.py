@@ -1,6 +1,5 @@
 """How scenarios are made."""
 
-import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -59,6 +58,6 @@ class ScenarioSettings(Section):
 
     @model_validator(mode="after")
     def _is_not_too_large(self) -> Self:
-        if (count := math.prod((self.paths or 80, self.draws))) > MAX_SCENARIOS:
+        if (count := (self.paths or 1) * self.draws) > MAX_SCENARIOS:
             raise ValueError(f"paths x draws is {count:,} scenarios, above the limit of {MAX_SCENARIOS:,}: lower one")
         return self
