@@ -14,7 +14,8 @@ from .arrays import Floats
 from .scenarios.scenario_set import ScenarioSet
 
 BLOCK_DAYS = 7
-MIN_BOOTSTRAP_DAYS = 2 * BLOCK_DAYS
+MIN_BLOCKS = 7
+MIN_BOOTSTRAP_DAYS = 2 * MIN_BLOCKS
 _RESAMPLES = 2000
 _SAME_SPAN_SHARE = 0.8
 
@@ -98,14 +99,15 @@ def earnings(rows: pd.DataFrame) -> dict[str, Earnings]:
 
 
 def total_interval(daily: Floats) -> tuple[float, float] | None:
-    """A 95% interval for the total, by the circular block bootstrap. Weeks keep the dependence between days."""
+    """A 95% interval for the total, by the circular block bootstrap. Blocks keep the dependence between days."""
     days = len(daily)
     if days < MIN_BOOTSTRAP_DAYS:
         return None
-    starts = np.random.default_rng(0).integers(days, size=(_RESAMPLES, math.ceil(days / BLOCK_DAYS), 1))
-    picked = (starts + np.arange(BLOCK_DAYS)).reshape(_RESAMPLES, -1)[:, :days] % days
+    block = min(BLOCK_DAYS, days // MIN_BLOCKS)
+    starts = np.random.default_rng(0).integers(days, size=(_RESAMPLES, math.ceil(days / block), 1))
+    picked = (starts + np.arange(block)).reshape(_RESAMPLES, -1)[:, :days] % days
     # Blocks understate the variance by this factor, which matters on a short span.
-    spread = (daily[picked].sum(axis=1) - daily.sum()) / math.sqrt(1 - BLOCK_DAYS / days)
+    spread = (daily[picked].sum(axis=1) - daily.sum()) / math.sqrt(1 - block / days)
     low, high = daily.sum() + np.quantile(spread, [0.025, 0.975])
     return float(low), float(high)
 

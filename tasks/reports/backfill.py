@@ -149,7 +149,7 @@ def _strategy_table(portfolio: Portfolio, rows: pd.DataFrame, is_shorter: bool) 
         columns[f"{'Gain' if sign > 0 else 'Saving'} over point, EUR"] = [number(t.over_point_eur) for t in each]
         columns["95% interval"] = [_interval(t) for t in each]
         caption += (
-            f" The interval resamples blocks of {BLOCK_DAYS} days, and needs {MIN_BOOTSTRAP_DAYS} days or more. "
+            f" The interval resamples blocks of up to {BLOCK_DAYS} days, and needs {MIN_BOOTSTRAP_DAYS} days or more. "
             "If it holds zero, the difference may be luck."
         )
     columns["Imbalance cost, EUR"] = [number(t.imbalance_cost_eur) for t in each]
