@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def recheck_plan(plan: Plan) -> None:
     portfolio, day = plan.portfolio, plan.scenarios.day
     faults = [*_asset_faults(portfolio, day, plan.states, plan.traces), *_market_faults(plan)]
-    total_mw = np.sum([trace["power_mw"] for trace in plan.traces.values()], axis=0)
+    total_mw = np.sum([plan.traces[asset.name]["power_mw"] * asset.on_site for asset in portfolio.assets], axis=0)
     low_mw, high_mw = (
         np.inf if mw is None else mw for mw in (portfolio.grid.max_import_mw, portfolio.grid.max_export_mw)
     )

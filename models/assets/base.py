@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -101,6 +101,8 @@ class Merit:
 
 class Asset(Section):
     """The keys that every asset has."""
+
+    on_site: ClassVar[bool] = True  # False: its power is traded, but does not pass the connection that [grid] limits
 
     name: Name
     """Unique in the portfolio."""

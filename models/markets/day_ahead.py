@@ -24,7 +24,9 @@ def range_mw(portfolio: Portfolio, unit: str, day: Day) -> tuple[Floats, Floats]
     """The most that a unit may buy and sell in each period."""
     buy_mw, sell_mw = np.sum([asset.range_mw(day) for asset in portfolio.units[unit]], axis=0)
     if not portfolio.imbalance.netted or len(portfolio.units) == 1:
-        return buy_mw.clip(max=portfolio.grid.max_import_mw), sell_mw.clip(max=portfolio.grid.max_export_mw)
+        elsewhere_mw = sum(asset.range_mw(day)[1] for asset in portfolio.units[unit] if not asset.on_site)
+        export_mw = (sell_mw - elsewhere_mw).clip(max=portfolio.grid.max_export_mw)
+        return buy_mw.clip(max=portfolio.grid.max_import_mw), export_mw + elsewhere_mw
     return buy_mw, sell_mw
 
 

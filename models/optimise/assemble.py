@@ -63,7 +63,7 @@ def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leade
     for group in portfolio.balance_groups:
         imbalance.balance(model, portfolio, {unit: blocks[unit] for unit in group}, sold_mw)
     every = [block for unit_blocks in blocks.values() for block in unit_blocks]
-    _connection(model, portfolio, every)
+    _connection(model, portfolio, [block for block in every if block.asset.on_site])
     _direct_supply(model, every)
     allowance_eur = portfolio.emissions.allowance_eur
     model.add("profit", "emissions", lambda t: allowance_eur / model.day.periods)
@@ -72,6 +72,8 @@ def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leade
 
 def _connection(model: DayModel, portfolio: Portfolio, blocks: Sequence[AssetBlock]) -> None:
     """-max_import <= power - footroom, power + headroom <= max_export"""
+    if not blocks:
+        return
     if (export_mw := portfolio.grid.max_export_mw) is not None:
         model.constrain(
             "grid/max_export_mw",

@@ -61,6 +61,7 @@ def run_day(
     groups = [
         np.isin(list(operators), [a.name for unit in group for a in units[unit]]) for group in portfolio.balance_groups
     ]
+    on_site = np.isin(list(operators), [asset.name for asset in portfolio.assets if asset.on_site])
     for t in range(expectation.day_ahead_eur_mwh.shape[1]):
         options = [operator.options(t) for operator in operators.values()]
         power_mw = np.array([option.power_mw for option in options])
@@ -73,6 +74,6 @@ def run_day(
                     power_mw, direction * (mw[:, t] - power_mw[members].sum(axis=0)), pays & members[merit.owner, None]
                 )
             if limit_mw is not None:  # the connection's limit holds whatever it costs
-                merit.take(power_mw, -direction * power_mw.sum(axis=0) - limit_mw, True)
+                merit.take(power_mw, -direction * power_mw[on_site].sum(axis=0) - limit_mw, on_site[merit.owner, None])
         for operator, mw in zip(operators.values(), power_mw, strict=True):
             operator.run(t, mw)
