@@ -267,7 +267,7 @@ def serve(
 def _run_flow(name: str, portfolio: Path, **parameters: Any) -> None:
     """Refuses what can be refused at once, then runs the flow of this name and prints its outcome."""
     with terminal.command():
-        _refuse_early(portfolio, parameters)
+        _refuse_early(name, portfolio, parameters)
         from ..tasks.progress import stage
         from .runtime import prefect_session
 
@@ -284,7 +284,7 @@ def _run_flow(name: str, portfolio: Path, **parameters: Any) -> None:
     terminal.show(outcome)
 
 
-def _refuse_early(portfolio: Path, parameters: dict[str, Any]) -> None:
+def _refuse_early(name: str, portfolio: Path, parameters: dict[str, Any]) -> None:
     from ..tasks.portfolio_file import load_portfolio
     from ..tasks.publish import Outputs
     from ..tasks.state_file import read_state_file
@@ -296,6 +296,11 @@ def _refuse_early(portfolio: Path, parameters: dict[str, Any]) -> None:
         raise InputError("Give --data or --simulated, not both.")
     if missing := [str(path) for path in parameters.get("data") or () if not path.exists()]:
         raise InputError(f"No such --data file: {', '.join(missing)}")
+    has_data = parameters.get("data") or parameters.get("simulated") or loaded.simulation or loaded.sources
+    if not has_data and name not in ("fetch", "rebid", "settle"):
+        from ..tasks.inputs import require_sources
+
+        require_sources(loaded, portfolio)
     if parameters.get("state"):
         read_state_file(parameters["state"], loaded)
     Outputs(parameters["out"], loaded.name).check_writable()

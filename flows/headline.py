@@ -9,6 +9,7 @@ from ..models.bid import Bid
 from ..models.settlement.settle import Settlement
 from ..tasks.day_files import marks_of
 from ..tasks.record import PublishedDay
+from ..tasks.reports.wording import account_name, money_view
 from .outcome import Outcome, euros
 
 _SIMULATED = "Prices, weather and output are simulated. No figure here is real money."
@@ -16,7 +17,7 @@ _SIMULATED = "Prices, weather and output are simulated. No figure here is real m
 
 def bid_outcome(bid: Bid, folder: Path, more_notes: Sequence[str] = ()) -> Outcome:
     portfolio, risk = bid.portfolio, bid.risk
-    sign, word = (-1, "cost") if portfolio.is_consumer else (1, "profit")
+    word, sign = money_view(portfolio)
     tail = f"{100 * portfolio.risk.tail_share:g}%"
     figures = [
         (f"Expected {word}", euros(sign * risk.expected_profit_eur)),
@@ -49,10 +50,10 @@ def settlement_outcome(
     day: PublishedDay, settlement: Settlement, notes: Sequence[str], warnings: Sequence[str]
 ) -> Outcome:
     portfolio = day.situation.portfolio
-    sign, word = (-1, "cost") if portfolio.is_consumer else (1, "profit")
+    word, sign = money_view(portfolio)
     figures = [
         (f"Realised {word}", euros(sign * settlement.profit_eur[0])),
-        *((f"  {account.replace('_', '-')}", euros(sign * eur[0])) for account, eur in settlement.cash_eur.items()),
+        *((f"  {account_name(account)}", euros(sign * eur[0])) for account, eur in settlement.cash_eur.items()),
         (f"Expected {word}, at the bid", euros(sign * day.summary["expected_profit_eur"])),
         ("Lost on imbalance", euros(settlement.imbalance_cost_eur[0])),
     ]

@@ -1,30 +1,26 @@
 """The arguments and options that several commands share."""
 
 import datetime as dt
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-FIRST_YEAR, LAST_YEAR = 2000, 2100
+from ..models.errors import InputError
+from ..tasks.typed_day import parse_day
+
 DEFAULT_OUT = Path("out")
 
 
-def parse_day(text: str) -> dt.date:
+def _day(text: str) -> dt.date:
     try:
-        if not re.fullmatch(r"\d{4}-\d\d-\d\d", text):
-            raise ValueError("write it as YYYY-MM-DD")
-        day = dt.date.fromisoformat(text)
-    except ValueError as error:
-        raise typer.BadParameter(f"{text!r} is not a day: {error}.") from None
-    if not FIRST_YEAR <= day.year <= LAST_YEAR:
-        raise typer.BadParameter(f"{text} is outside the years {FIRST_YEAR} to {LAST_YEAR}.")
-    return day
+        return parse_day(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 def day_option(flag: str, help: str) -> typer.models.OptionInfo:
-    return typer.Option(flag, parser=parse_day, metavar="DAY", help=help, show_default=False)
+    return typer.Option(flag, parser=_day, metavar="DAY", help=help, show_default=False)
 
 
 PortfolioFile = Annotated[Path, typer.Argument(metavar="PORTFOLIO", help="The portfolio's TOML file.")]

@@ -6,10 +6,8 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..models.calendar import ONE_DAY, in_utc
-from ..models.errors import InputError
 from ..models.portfolio.schema import Portfolio
-from ..tasks.bidding import Findings, Situation, know, make_rebid
+from ..tasks.bidding import Findings, Situation, know, make_rebid, require_later_markets
 from ..tasks.live_days import changes_since, day_folder, inputs_for, publish_rebid, published_day
 from ..tasks.live_state import start_of_published
 from ..tasks.portfolio_file import load_portfolio
@@ -19,9 +17,6 @@ from .alerts import tell_of_failure
 from .headline import bid_outcome
 from .outcome import Outcome
 from .steps import Steps, default_day, run_name
-
-INTRADAY_CLOSES = dt.time(15)
-RESERVE_CLOSES = dt.time(16)
 
 
 @flow(flow_run_name=run_name("rebid"), on_failure=[tell_of_failure], on_crashed=[tell_of_failure], persist_result=False)
@@ -47,8 +42,7 @@ def rebid(
 
     morning, warnings = run("Read the bid", published_day, outputs, date)
     recorded = _with_new_outages(morning.situation.portfolio, current)
-    if not recorded.needs_rebid:
-        raise InputError(f"The bid for {date} was made without [reserve] or [intraday], so there is nothing to re-bid.")
+    require_later_markets(recorded)
     inputs = run("Load series", inputs_for, morning, current, portfolio, data or [], simulated, out)
     start = run("State at midnight", start_of_published, outputs, morning)
     findings = Findings(warnings=[*warnings, *changes_since(recorded, current), *start.warnings, *inputs.warnings])
@@ -60,8 +54,8 @@ def rebid(
     finally:
         artifacts.record_validations(current.name, "rebid", findings.validations)
 
-    closes = in_utc(date - ONE_DAY, INTRADAY_CLOSES if recorded.intraday else RESERVE_CLOSES)
-    made = replace(made, state_source=start.note, simulated=morning.simulated, late=cut_off.now() >= closes)
+    late = cut_off.now() >= situation.rebid_closes
+    made = replace(made, state_source=start.note, simulated=morning.simulated, late=late)
     files = run("Report", day_folder, made, situation, start, inputs.hashes)
     folder = run("Publish", publish_rebid, outputs, morning, files)
 

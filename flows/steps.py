@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import logging
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
@@ -19,6 +20,17 @@ from .runtime import scheduled_for
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+
+def _cause_without_traceback(record: logging.LogRecord) -> bool:
+    """A refusal is no crash, so the run's log gives its message alone."""
+    if record.exc_info and isinstance(error := record.exc_info[1], BidflowError):
+        record.msg, record.args, record.exc_info = str(error), (), None
+    return True
+
+
+for _logger in ("prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_logger).addFilter(_cause_without_traceback)
 
 
 class Steps(Stopwatch):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 import sys
 import tempfile
 import traceback
@@ -16,6 +17,7 @@ from rich.text import Text
 
 from ..models.errors import BidflowError
 from ..tasks import progress
+from ..tasks.sources.tokens import redact
 from .outcome import Outcome
 
 MAX_WARNINGS = 8
@@ -33,9 +35,9 @@ def show(outcome: Outcome) -> None:
     if outcome.notes or outcome.warnings:
         console.print()
     for note in outcome.notes:
-        console.print(Text(note))
+        console.print(Text(_plain(note)))
     for warning in outcome.warnings[:MAX_WARNINGS]:
-        console.print(Text.assemble(("Warning: ", "yellow"), warning))
+        console.print(Text.assemble(("Warning: ", "yellow"), _plain(warning)))
     if len(outcome.warnings) > MAX_WARNINGS:
         console.print(Text(f"... and {len(outcome.warnings) - MAX_WARNINGS} more warnings."))
     if outcome.folder is not None:
@@ -73,14 +75,19 @@ def command() -> Iterator[None]:
 
 
 def _tell(kind: str, style: str, message: str) -> None:
-    Console(stderr=True, soft_wrap=True).print(Text.assemble((f"{kind}: ", style), message))
+    Console(stderr=True, soft_wrap=True).print(Text.assemble((f"{kind}: ", style), _plain(message)))
+
+
+def _plain(text: str) -> str:
+    """Messages quote users' files, whose control characters must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\N{REPLACEMENT CHARACTER}", text)
 
 
 def _log(error: Exception) -> str:
     """Writes the details to a file that only this user can read, and says where."""
     try:
         with tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="bidflow-", suffix=".log", delete=False) as log:
-            log.writelines(traceback.format_exception(error))
+            log.write(redact("".join(traceback.format_exception(error))))
     except OSError as cause:
         return f"The details could not be saved: {cause.strerror}."
     return f"The details are in {log.name}"

@@ -20,6 +20,7 @@ from ..models.errors import InputError, MissingDataError
 from ..models.forecast.build import make_forecast
 from ..models.forecast.protocol import Forecast
 from ..models.gate import known_at_gate
+from ..models.needs import series_needs
 from ..models.offers import Offers, make_offers
 from ..models.optimise.plan import Plan, optimise
 from ..models.physics import recheck_plan
@@ -34,6 +35,7 @@ from .stopwatch import Stopwatch
 
 INTRADAY_CLOSES = dt.time(15)
 RESERVE_CLOSES = dt.time(16)
+MAX_FALLBACK_AGE_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Situation:
         return in_utc(self.day.date - ONE_DAY, INTRADAY_CLOSES if self.portfolio.intraday else RESERVE_CLOSES)
 
     def forecast(self) -> Forecast:
-        return make_forecast(self.portfolio, self.known, self.day, method="history" if self.fallback else None)
+        return make_forecast(self.portfolio, self.known, self.day, method="paths" if self.fallback else None)
 
 
 @dataclass
@@ -82,6 +84,7 @@ def know(
     findings.warnings += known.warnings
     validation = validate_inputs(known.table, portfolio, day, after_auction=after_auction)
     if for_fallback:
+        _require_recent(known.table, portfolio, day)
         checks = [replace(c, severity="warning") if c.error is MissingDataError else c for c in validation.checks]
         validation = replace(validation, checks=checks)
     findings.require(validation)
@@ -151,6 +154,13 @@ def checked_scenarios(sample: Callable[[], ScenarioSet], portfolio: Portfolio, f
     scenarios = sample()
     findings.require(validate_scenarios(scenarios, portfolio))
     return scenarios
+
+
+def _require_recent(known: pd.DataFrame, portfolio: Portfolio, day: Day) -> None:
+    recent = known.loc[day.start - ONE_DAY * MAX_FALLBACK_AGE_DAYS :].dropna(axis="columns", how="all")
+    needed = [need.name for need in series_needs(portfolio, list(known)) if need.required]
+    if stale := [name for name in needed if name not in recent]:
+        raise MissingDataError(f"There is no value from the last {MAX_FALLBACK_AGE_DAYS} days of {', '.join(stale)}.")
 
 
 def _checked_offers(plan: Plan, findings: Findings, any_price: bool) -> Offers:

@@ -31,11 +31,18 @@ class Start:
     warnings: tuple[str, ...] = ()
 
 
+def initial_start(portfolio: Portfolio) -> Start:
+    states = portfolio.initial_states()
+    if not any(states.values()):
+        return Start(states, "initial", "No asset carries a state from one day to the next.")
+    return Start(states, "initial", "The day starts from the portfolio's initial state.")
+
+
 def start_for_bid(outputs: Outputs, portfolio: Portfolio, date: dt.date, known: pd.DataFrame, simulated: bool) -> Start:
     """The settled end of the day before, else where its cleared offers lead, else the portfolio's initial state."""
-    initial = Start(portfolio.initial_states(), "initial", "The day starts from the portfolio's initial state.")
+    initial = initial_start(portfolio)
     if not any(initial.states.values()):
-        return replace(initial, note="No asset carries a state from one day to the next.")
+        return initial
     eve = date - ONE_DAY
 
     def not_carried(why: str) -> Start:
@@ -69,13 +76,16 @@ def start_of_published(outputs: Outputs, day: PublishedDay) -> Start:
 
 
 def with_measured(start: Start, path: Path | None, portfolio: Portfolio, date: dt.date) -> Start:
-    """The assets that the file names take its states; the others keep `start`."""
     if path is None:
         return start
-    measured = read_state_file(path, portfolio, date)
-    note = f"The day starts from the measured state in {path.name}."
-    if others := [name for name, state in start.states.items() if state and name not in measured]:
-        note = f"{note[:-1]}, except for {', '.join(others)} ({start.source} state)."
+    return overlaid(start, read_state_file(path, portfolio, date), f"the measured state in {path.name}")
+
+
+def overlaid(start: Start, measured: States, what: str) -> Start:
+    """The assets in `measured` take its states; the others keep `start`."""
+    others = [name for name, state in start.states.items() if state and name not in measured]
+    exception = f", except for {', '.join(others)} ({start.source} state)" if others else ""
+    note = f"The day starts from {what}{exception}."
     return Start(start.states | measured, "measured", note, start.warnings if others else ())
 
 

@@ -44,8 +44,8 @@ class Outputs:
 
     def check_writable(self) -> None:
         """Refuses an unusable output folder before any work is spent on it."""
-        existing = next(folder for folder in (self.root, *self.root.parents) if os.path.lexists(folder))
         try:
+            existing = next(folder for folder in (self.root, *self.root.parents) if os.path.lexists(folder))
             if not existing.is_dir():
                 raise NotADirectoryError(errno.ENOTDIR, f"{existing} is not a folder")
             self._work.mkdir(parents=True, exist_ok=True)

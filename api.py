@@ -1,0 +1,205 @@
+"""bidflow from Python: pandas in and out, with no Prefect server, no network and no files written.
+
+These functions take the same steps as the commands, so the same inputs give the same offers.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from .models.assets.base import States
+from .models.bid import Bid
+from .models.calendar import MADRID, Day
+from .models.errors import BidflowError, CheckError, InputError, MissingDataError, SolveError
+from .models.portfolio.schema import Portfolio
+from .tasks import portfolio_file
+from .tasks.bidding import Findings, Situation, know, make_bid, make_rebid
+from .tasks.day_files import bid_summary, marked, table_marks
+from .tasks.inputs import load_inputs
+from .tasks.live_state import initial_start, overlaid
+from .tasks.read_options import read_options
+from .tasks.readers import files
+from .tasks.reports.day import render_day_report
+from .tasks.settling import settle_day
+from .tasks.state_file import checked_states
+from .tasks.stopwatch import Stopwatch
+from .tasks.typed_day import parse_day
+
+__all__ = [
+    "BidflowError",
+    "CheckError",
+    "DayBid",
+    "DaySettlement",
+    "InputError",
+    "MissingDataError",
+    "SolveError",
+    "bid",
+    "load_portfolio",
+    "read_series",
+    "rebid",
+    "settle",
+]
+
+GivenStates = Mapping[str, Mapping[str, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class DayBid:
+    """One day's offers and their risk."""
+
+    offers: pd.DataFrame = field(repr=False)
+    """The rows of offers.csv."""
+    forecast: pd.DataFrame = field(repr=False)
+    """The rows of forecast.csv."""
+    profit: pd.DataFrame = field(repr=False)
+    """`probability` and `profit_eur` of each fresh scenario."""
+    summary: dict[str, Any]
+    """The keys of summary.json."""
+    _bid: Bid = field(repr=False)
+    _situation: Situation = field(repr=False)
+
+    def report_html(self) -> str:
+        """The page of report.html."""
+        return render_day_report(self._bid)
+
+
+@dataclass(frozen=True, eq=False)
+class DaySettlement:
+    """What a day's offers earned."""
+
+    profit_eur: float
+    imbalance_cost_eur: float
+    """What deviations lost against the day-ahead price."""
+    cash_eur: pd.Series = field(repr=False)
+    """By account; costs are negative."""
+    delivery: pd.DataFrame = field(repr=False)
+    """The rows of delivery.csv."""
+    end_state: States
+    """The `state` of the next day."""
+    notes: list[str]
+    simulated: bool
+
+
+def load_portfolio(source: str | os.PathLike[str] | Mapping[str, Any]) -> Portfolio:
+    """A portfolio from a TOML file, or from the same keys as nested dicts."""
+    if isinstance(source, Mapping):
+        return portfolio_file.validate_portfolio(source)
+    return portfolio_file.load_portfolio(Path(source))
+
+
+def read_series(*paths: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
+    """Data files as one quarter-hourly table in UTC. `options` are those of `bidflow read`.
+
+    Warnings are in the table's `attrs["warnings"]`, and `bid` passes them on.
+    """
+    if not paths:
+        raise InputError("Name at least one file to read.")
+    table, warnings = files.read_series([Path(path) for path in paths], read_options(options))
+    table.attrs["warnings"] = warnings
+    return table
+
+
+def bid(
+    portfolio: Portfolio, series: pd.DataFrame | None, day: str | dt.date, *, state: GivenStates | None = None
+) -> DayBid:
+    """The morning's bid. Only what is known at the gate is read from `series`; None is the simulated market.
+
+    Assets that `state` does not name start from the portfolio's initial state.
+    """
+    if not isinstance(portfolio, Portfolio):
+        raise InputError("The portfolio must come from load_portfolio().")
+    date, findings = _date(day), _findings(series)
+    simulation = portfolio.simulation if series is None else None
+    delivery = Day.of(date, simulation.period_minutes if simulation else None)
+    start = initial_start(portfolio)
+    if state is not None:
+        start = overlaid(start, checked_states(state, portfolio, "`state`"), "the given state")
+    with threadpool_limits(1):  # a threaded sum depends on the number of cores, and offers must not
+        known = know(_table(portfolio, series, date), portfolio, delivery, findings)
+        situation = Situation(portfolio, delivery, known, start.states)
+        made = make_bid(situation, findings, Stopwatch())
+    late = dt.datetime.now(dt.UTC) >= delivery.gate
+    return _day_bid(replace(made, state_source=start.note, simulated=series is None, late=late), situation)
+
+
+def rebid(morning: DayBid, series: pd.DataFrame | None) -> DayBid:
+    """The firm reserve and intraday offers. `series` must now hold the day's day-ahead prices."""
+    before, findings = _morning(morning, series), _findings(series)
+    with threadpool_limits(1):
+        table = _table(before.portfolio, series, before.day.date)
+        situation = replace(before, known=know(table, before.portfolio, before.day, findings, after_auction=True))
+        made = make_rebid(situation, morning._bid.offers, findings, Stopwatch())
+    late = dt.datetime.now(dt.UTC) >= situation.rebid_closes
+    return _day_bid(
+        replace(made, state_source=morning._bid.state_source, simulated=series is None, late=late), situation
+    )
+
+
+def settle(
+    morning: DayBid, series: pd.DataFrame | None, *, rebid: DayBid | None = None, state: GivenStates | None = None
+) -> DaySettlement:
+    """The bid against what happened. `state` is what the day really began in, if not what the bid assumed."""
+    situation = _morning(morning, series)
+    if rebid is not None:
+        if (
+            not rebid._bid.is_rebid
+            or rebid._situation.day != situation.day
+            or rebid._bid.portfolio != situation.portfolio
+        ):
+            raise InputError("`rebid` must come from rebid() for the same portfolio and day.")
+        situation = rebid._situation
+    if state is not None:
+        situation = replace(situation, states=situation.states | checked_states(state, situation.portfolio, "`state`"))
+    with threadpool_limits(1):
+        table = _table(situation.portfolio, series, situation.day.date)
+        settlement = settle_day(situation, morning._bid.offers, rebid._bid.offers if rebid else None, table)
+    return DaySettlement(
+        float(settlement.profit_eur[0]),
+        float(settlement.imbalance_cost_eur[0]),
+        pd.Series({account: float(eur[0]) for account, eur in settlement.cash_eur.items()}, name="cash_eur"),
+        marked(settlement.delivery_table(), table_marks(morning._bid)),
+        settlement.end_states,
+        settlement.notes,
+        series is None,
+    )
+
+
+def _date(day: str | dt.date) -> dt.date:
+    if isinstance(day, dt.datetime):
+        day = (day.astimezone(MADRID) if day.tzinfo else day).date()
+    return parse_day(str(day))
+
+
+def _table(portfolio: Portfolio, series: pd.DataFrame | None, date: dt.date) -> pd.DataFrame:
+    if series is None:
+        return load_inputs(portfolio, Path(), date, date, simulated=True, out=Path()).table
+    if not isinstance(series, pd.DataFrame):
+        raise InputError("`series` must be a DataFrame, as read_series() gives, or None for the simulated market.")
+    return files.table_from_frame(series)
+
+
+def _findings(series: pd.DataFrame | None) -> Findings:
+    return Findings(warnings=list(getattr(series, "attrs", {}).get("warnings", ())))
+
+
+def _morning(morning: DayBid, series: pd.DataFrame | None) -> Situation:
+    if not isinstance(morning, DayBid) or morning._bid.is_rebid:
+        raise InputError("The first argument must be the morning's bid, from bid().")
+    if morning._bid.simulated != (series is None):
+        raise InputError("A simulated bid takes series=None, and any other bid takes a table.")
+    return morning._situation
+
+
+def _day_bid(made: Bid, situation: Situation) -> DayBid:
+    settlement, marks = made.risk.settlement, table_marks(made)
+    profit = pd.DataFrame({"probability": settlement.outcomes.probability, "profit_eur": settlement.profit_eur})
+    offers, forecast = (marked(table.copy(), marks) for table in (made.offers.table, made.forecast.table()))
+    return DayBid(offers, forecast, marked(profit, marks), bid_summary(made, {}), made, situation)

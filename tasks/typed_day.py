@@ -1,0 +1,20 @@
+"""A delivery day as people type it."""
+
+import datetime as dt
+import re
+
+from ..models.errors import InputError
+
+FIRST_YEAR, LAST_YEAR = 2000, 2100
+
+
+def parse_day(text: str) -> dt.date:
+    try:
+        if not re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+            raise ValueError("write it as YYYY-MM-DD")
+        day = dt.date.fromisoformat(text)
+    except ValueError as error:
+        raise InputError(f"{text[:40]!r} is not a day: {error}.") from None
+    if not FIRST_YEAR <= day.year <= LAST_YEAR:
+        raise InputError(f"{text} is outside the years {FIRST_YEAR} to {LAST_YEAR}.")
+    return day

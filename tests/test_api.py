@@ -1,0 +1,67 @@
+import tomllib
+
+import pandas as pd
+import pytest
+from bidflow import api
+from support.live_days import DAY, NEXT_DAY, PLANT, cleared_mw, hourly, series
+
+
+@pytest.fixture(scope="module")
+def portfolio():
+    return api.load_portfolio({"name": "plant", **tomllib.loads(PLANT)})
+
+
+@pytest.fixture(scope="module")
+def morning(portfolio):
+    return api.bid(portfolio, series(), DAY)
+
+
+def test_the_summary_describes_the_profit_table(morning):
+    profit = morning.profit
+    assert profit["probability"] @ profit["profit_eur"] == pytest.approx(
+        morning.summary["expected_profit_eur"], abs=0.01
+    )
+    assert profit.loc[profit["profit_eur"] < morning.summary["var_eur"] - 0.01, "probability"].sum() <= 0.05 + 1e-9
+
+
+def test_an_hourly_frame_in_local_time_gives_the_same_offers(portfolio, morning):
+    frame = series().iloc[::4].tz_convert("Europe/Madrid")
+    assert api.bid(portfolio, frame, str(DAY)).offers.equals(morning.offers)
+
+
+def test_a_settled_day_hands_its_state_to_the_next(portfolio, morning):
+    settled = api.settle(morning, series())
+    price = hourly("day_ahead_price_eur_mwh")
+    assert settled.cash_eur["day_ahead"] == pytest.approx(cleared_mw(morning.offers, "day_ahead", price) @ price)
+    assert settled.cash_eur.sum() == pytest.approx(settled.profit_eur)
+    assert settled.end_state["gas"]["power_mw"] == pytest.approx(settled.delivery["power_mw"].iloc[-1])
+    assert api.bid(portfolio, series(), NEXT_DAY, state=settled.end_state).summary["start_state"] == settled.end_state
+
+
+def test_a_rebid_is_settled_with_its_morning():
+    portfolio = api.load_portfolio({"name": "plant", "reserve": {}, **tomllib.loads(PLANT)})
+    morning = api.bid(portfolio, series(), DAY)
+    firm = api.rebid(morning, series())
+    assert set(firm.offers["market"]) == {"reserve_up"}
+    assert api.settle(morning, series(), rebid=firm).cash_eur["reserve"] > 0
+    with pytest.raises(api.InputError, match="morning's bid"):
+        api.settle(firm, series())
+
+
+def test_bad_input_is_an_input_error(portfolio, morning):
+    calls = {
+        "is not a day": lambda: api.bid(portfolio, series(), "tomorrow"),
+        "load_portfolio": lambda: api.bid("portfolio.toml", series(), DAY),
+        "must be a DataFrame": lambda: api.bid(portfolio, "prices.csv", DAY),
+        "zone": lambda: api.bid(portfolio, series().tz_localize(None), DAY),
+        "farm_mw": lambda: api.bid(portfolio, series().drop(columns="farm_mw"), DAY),
+        "between 0 and 40": lambda: api.bid(portfolio, series(), DAY, state={"battery": {"energy_mwh": 99}}),
+        "simulated": lambda: api.settle(morning, None),
+        "nothing to re-bid": lambda: api.rebid(morning, series()),
+        "must come from rebid": lambda: api.settle(morning, series(), rebid=morning),
+        "timezone": lambda: api.read_series("meter.csv", timzone="UTC"),
+        "day_ahead_price_eur_mwh": lambda: api.bid(portfolio, series()[["farm_mw"]], pd.Timestamp(DAY)),
+    }
+    for message, call in calls.items():
+        with pytest.raises(api.InputError, match=message):
+            call()
