@@ -118,6 +118,7 @@ class Suite:
         )
 
     def run(self) -> Validation:
+        """Runs the expectations added since the last run."""
         passed: dict[int, bool] = {}
         with _ONE_AT_A_TIME:
             for length in {len(rule.values) for rule in self._rules}:  # a batch is one table
@@ -133,6 +134,7 @@ class Suite:
             )
             for number, rule in enumerate(self._rules)
         ]
+        self._rules = []  # they hold the checked table in a reference cycle
         return Validation(self._name, checks)
 
 
