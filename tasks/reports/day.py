@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from ...models.bid import Bid
+from .day_consumer import reliability_section, reliability_tiles, retail_table
 from .day_money import accounts_table, emissions_table, headline_tiles, profit_distribution
 from .day_offers import offer_section
 from .day_outlook import dispatch_section, fans, forecast_section
 from .page import Banner, Section, Sentences, Table, data_banners, euros, number, percent, render_page
+from .wording import money_view
 
 _WARNINGS_TITLE = "Warnings and assumptions"
 
@@ -16,26 +18,30 @@ def render_day_report(bid: Bid) -> str:
     day, levels = bid.day, fans(bid)
     warnings = list(dict.fromkeys([*bid.warnings, *bid.plan.warnings]))
     notes = list(dict.fromkeys([bid.state_source, *bid.notes, *bid.forecast.notes, *bid.risk.settlement.notes]))
+    banners = _banners(bid, warnings)
+    said = {*warnings, *(banner.text for banner in banners)}
+    job = "re-bid" if bid.is_rebid else "bid"
     length = "hours" if day.period_minutes == 60 else "quarter-hours"
     return render_page(
-        f"{bid.portfolio.name}: {'re-bid' if bid.is_rebid else 'bid'} for {day.date:%A} {day.date}",
-        f"{day.periods} {length}, in Madrid time. Figures are of the offers as published, "
-        f"settled on {len(bid.risk.settlement.outcomes):,} scenarios that the optimiser never saw.",
-        banners=_banners(bid, warnings),
-        tiles=headline_tiles(bid),
+        f"{bid.portfolio.name}: {job} for {day.date:%A} {day.date.day} {day.date:%B %Y}",
+        f"{day.date} has {day.periods} {length}, shown in Madrid time. Figures are of the published offers, "
+        f"settled on {len(bid.risk.settlement.outcomes):,} fresh scenarios.",
+        banners=banners,
+        tiles=[*headline_tiles(bid), *reliability_tiles(bid)],
         sections=[
             Section(
-                "Cost" if bid.portfolio.is_consumer else "Profit",
+                money_view(bid.portfolio)[0].capitalize(),
                 [profit_distribution(bid), accounts_table(bid)],
             ),
+            reliability_section(bid),
             forecast_section(bid, levels),
             offer_section(bid, levels),
-            dispatch_section(bid, [emissions_table(bid)]),
+            dispatch_section(bid, [retail_table(bid), emissions_table(bid)]),
             Section(
                 _WARNINGS_TITLE,
                 [
                     Sentences("Warnings", warnings or ["None."]),
-                    Sentences("Assumptions", [note for note in notes if note not in warnings]),
+                    Sentences("Assumptions", [note for note in notes if note not in said]),
                 ],
             ),
             Section("The solve, the checks and goodness of fit", [_solve_table(bid), _fit_table(bid)], folded=True),
@@ -74,16 +80,16 @@ def _banners(bid: Bid, warnings: list[str]) -> list[Banner]:
 
 
 def _solve_table(bid: Bid) -> Table:
-    plan, risk = bid.plan, bid.portfolio.risk
-    is_consumer = bid.portfolio.is_consumer
-    planned_eur = -plan.planned_profit_eur if is_consumer else plan.planned_profit_eur
+    plan, risk, outcomes = bid.plan, bid.portfolio.risk, bid.risk.settlement.outcomes
+    word, sign = money_view(bid.portfolio)
     rows = [
         ["Strategy", bid.strategy],
         ["Scenarios optimised on", number(len(bid.scenarios))],
+        ["Day-ahead price paths among the fresh scenarios", number(outcomes.nodes(["day_ahead"]).max() + 1)],
         ["Seed", str(bid.portfolio.scenarios.seed)],
         ["Weight on CVaR", f"{risk.cvar_weight:g}"],
         ["Gap to the best possible plan", percent(plan.gap, 2)],
-        [f"The optimiser's own {'cost' if is_consumer else 'profit'}", euros(planned_eur)],
+        [f"The optimiser's own {word}", euros(sign * plan.planned_profit_eur)],
     ]
     rows += [
         [f"Checks of the {suite.name} passed", f"{sum(check.passed for check in suite.checks)} of {len(suite.checks)}"]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def edges_h(day: Day) -> Floats:
     """Each period's start, and the day's end, in hours since midnight."""
-    return np.arange(day.periods + 1) * day.period_h
+    return np.arange(day.periods + 1, dtype=float) * day.period_h
 
 
 def label_day(axes: Axes, day: Day, unit: str) -> None:

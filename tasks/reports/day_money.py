@@ -9,35 +9,23 @@ import numpy as np
 from ...models.bid import Bid
 from .charts import BLUE, INK, RED, chart, mark_thousands
 from .page import Chart, Table, Tile, euros, number, percent
+from .wording import account_name, money_view
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ACCOUNT_NAMES = {
-    "day_ahead": "Day-ahead market",
-    "intraday": "Intraday market",
-    "reserve": "Reserve",
-    "imbalance": "Imbalance",
-    "operation": "Running the assets",
-    "emissions": "Emissions",
-}
 _POLLUTANT_NAMES = {"so2": "SO2", "nox": "NOx", "co2": "CO2"}
 _BARS = 36
 
 
-def _view(bid: Bid) -> tuple[str, int]:
-    """What the reader calls the day's money, and its sign against profit."""
-    return ("cost", -1) if bid.portfolio.is_consumer else ("profit", 1)
-
-
 def headline_tiles(bid: Bid) -> list[Tile]:
-    (word, sign), risk = _view(bid), bid.risk
+    (word, sign), risk = money_view(bid.portfolio), bid.risk
     tail = f"{100 * bid.portfolio.risk.tail_share:g}%"
     losses = risk.settlement.profit_eur < 0
     if sign < 0:
-        mean_note = "Net of all income"
+        mean_note = "Below zero: income is above cost" if risk.expected_profit_eur > 0 else "Net of all income"
     elif losses.any():
-        mean_note = f"Chance of a loss: {percent(risk.mean(1.0 * losses))}"
+        mean_note = f"Chance of a loss: {percent(risk.mean(losses.astype(float)))}"
     else:
         mean_note = "No scenario makes a loss"
     return [
@@ -46,12 +34,12 @@ def headline_tiles(bid: Bid) -> list[Tile]:
             f"VaR, {tail}", euros(sign * risk.var_eur), f"{tail} of outcomes {'cost more' if sign < 0 else 'earn less'}"
         ),
         Tile(f"CVaR, {tail}", euros(sign * risk.cvar_eur), f"The mean {word} of those outcomes"),
-        Tile("Expected imbalance cost", euros(risk.imbalance_cost_eur), "Lost against the day-ahead price"),
+        Tile("Imbalance cost", euros(risk.imbalance_cost_eur), "Expected loss on deviations"),
     ]
 
 
 def profit_distribution(bid: Bid) -> Chart:
-    (word, sign), risk = _view(bid), bid.risk
+    (word, sign), risk = money_view(bid.portfolio), bid.risk
     profit_eur, probability = risk.settlement.profit_eur, risk.settlement.outcomes.probability
     width_eur = max(np.ptp(profit_eur), 1) / _BARS  # a certain outcome still needs a bar with a width
     # One edge is at the VaR, so that the tail is whole bars.
@@ -76,7 +64,7 @@ def profit_distribution(bid: Bid) -> Chart:
 
 
 def accounts_table(bid: Bid) -> Table:
-    (word, sign), risk, hours = _view(bid), bid.risk, bid.day.period_h
+    (word, sign), risk, hours = money_view(bid.portfolio), bid.risk, bid.day.period_h
     settlement = risk.settlement
     traded_mwh: dict[str, float] = {"imbalance": hours * risk.mean(settlement.deviation_mw.sum(axis=1))}
     for (_, market), mw in settlement.positions_mw.items():
@@ -84,7 +72,7 @@ def accounts_table(bid: Bid) -> Table:
             traded_mwh[market] = traded_mwh.get(market, 0) + hours * risk.mean(np.abs(mw).sum(axis=1))
     rows = [
         [
-            _ACCOUNT_NAMES.get(account, account.replace("_", " ").capitalize()),
+            account_name(account),
             number(traded_mwh[account]) if account in traded_mwh else "",
             number(sign * risk.mean(cash_eur)),
         ]
@@ -93,10 +81,12 @@ def accounts_table(bid: Bid) -> Table:
     rows.append([f"Expected {word}", "", number(sign * risk.expected_profit_eur)])
     rounding_eur = bid.offers.rounding_cost_eur
     caption = (
-        "Energy counts both directions. Imbalance is all the cash for deviations, of which the cost above is the part "
-        "that was lost. Cutting the offers to the market's steps and ticks "
+        "Energy counts both directions. Imbalance here is the net cash for deviations, not their loss against the "
+        "day-ahead price. Cutting the offers to the market's steps and ticks "
         f"{'gained' if round(rounding_eur) < 0 else 'cost'} {euros(abs(rounding_eur))} in the plan."
     )
+    if bid.portfolio.is_consumer:
+        caption = f"Running the assets includes contracts, lost load and retail income. {caption}"
     return Table(f"Expected {word} by market", ["", "MWh", "EUR"], rows, caption, strong_rows=[len(rows) - 1])
 
 

@@ -62,7 +62,7 @@ def net_sold_mw(offers: pd.DataFrame, day: Day, prices: Floats) -> Floats:
     price, quantity_mw = offers["price"].to_numpy(dtype=float), offers["quantity_mw"].to_numpy(dtype=float)
     sells, period = offers["side"].to_numpy() == "sell", offers["period"].to_numpy(dtype=int) - 1
     cleared = (np.where(sells, 1.0 * (level >= price), -1.0 * (level <= price)) for level in prices)
-    return np.array([np.bincount(period, share * quantity_mw, day.periods) for share in cleared])
+    return np.array([np.bincount(period, share * quantity_mw, day.periods) for share in cleared], dtype=float)
 
 
 def _offer_map(bid: Bid, market: str, fans: Fans) -> Chart:

@@ -24,10 +24,26 @@ Fans = dict[str, Floats]
 
 _LEVELS = (0.05, 0.5, 0.95)
 _MOST_FANS = 4
-_MOST_LAYERS = 9
-_KIND_COLOURS = {"wind": BLUE, "pv": YELLOW, "battery": GREEN, "thermal": "#8c6249", "csp": ORANGE, "load": GREY}
-_SPARE_COLOURS = (PURPLE, RED, "#58b4d8", "#d17fae", ORANGE, "#9bb54a", GREY, "#2f4b7c", GREEN, YELLOW, BLUE)
-_SOURCE_NAMES = {"wind": "All wind", "sun": "All solar", "load": "All load"}
+_MOST_LAYERS = 12
+_KIND_COLOURS = {
+    "wind": BLUE,
+    "pv": YELLOW,
+    "csp": ORANGE,
+    "thermal": "#8c6249",
+    "micro_turbine": RED,
+    "battery": GREEN,
+    "compressed_air": "#9bb54a",
+    "hydrogen": "#58b4d8",
+    "load": GREY,
+    "contract": PURPLE,
+    "demand_response": "#d17fae",
+}
+_SPARE_COLOURS = ("#2f4b7c", "#c9a66b", *reversed(_KIND_COLOURS.values()))
+_STORES = (
+    ("energy_mwh", "Stored energy", "MWh"),
+    ("heat_mwh", "Stored heat", "MWh of heat"),
+    ("pressure_bar", "Hydrogen tank", "bar"),
+)
 
 
 def fans(bid: Bid) -> Fans:
@@ -48,18 +64,21 @@ def forecast_section(bid: Bid, fans: Fans) -> Section:
     uncertain = "Load and available output" if bid.portfolio.is_consumer else "Available output"
     charts = [
         _fan_chart(bid, day_ahead, "EUR/MWh", prices({"Day-ahead": series.DAY_AHEAD_PRICE})),
-        _fan_chart(bid, uncertain, "MW", _asset_fans(bid, fans), _colours(bid, [a.name for a in bid.portfolio.assets])),
+        _fan_chart(bid, uncertain, "MW", _asset_fans(bid, fans), _colours(bid)),
         _fan_chart(bid, "Reserve price", "EUR/MW per period", reserve),
         _fan_chart(bid, "Intraday price", "EUR/MWh", prices({"Intraday": series.INTRADAY_PRICE})),
     ]
     if not bid.portfolio.uncertain:
         imbalance = prices({"Surplus": series.SURPLUS_PRICE, "Shortfall": series.SHORTFALL_PRICE})
         charts.append(_fan_chart(bid, "Imbalance prices", "EUR/MWh", imbalance))
-    return Section("Forecast", charts, "Each line is the median, and its band holds 90% of outcomes.")
+    intro = "Each line is the median, and its band holds 90% of outcomes."
+    if any(asset.kind == "csp" for asset in bid.portfolio.assets):
+        intro += " A concentrating solar plant's line is its field's heat."
+    return Section("Forecast", charts, intro)
 
 
 def dispatch_section(bid: Bid, more: Sequence[Block | None]) -> Section:
-    blocks = [_dispatch_chart(bid), _storage_chart(bid), _asset_table(bid), *more]
+    blocks = [_dispatch_chart(bid), *(_storage_chart(bid, *store) for store in _STORES), _asset_table(bid), *more]
     return Section("Dispatch", blocks, "Means over all outcomes. The real day's dispatch follows what clears.")
 
 
@@ -68,26 +87,30 @@ def _levels(bid: Bid, paths: Floats) -> Floats:
     return np.quantile(paths, _LEVELS, axis=0, weights=probability, method="inverted_cdf")
 
 
-def _colours(bid: Bid, labels: Sequence[str]) -> dict[str, str]:
-    """The first asset of a kind has the kind's colour, and keeps it from chart to chart."""
-    kinds, colours = {asset.name: asset.kind for asset in bid.portfolio.assets}, {}
-    for label in labels:
-        if (colour := _KIND_COLOURS.get(kinds.get(label, label))) and colour not in colours.values():
-            colours[label] = colour
-    spare = itertools.cycle([colour for colour in _SPARE_COLOURS if colour not in colours.values()])
-    return {label: colours.get(label) or next(spare) for label in labels}
+def _colours(bid: Bid) -> dict[str, str]:
+    """By kind and by asset. The first asset of a kind has the kind's colour, and keeps it from chart to chart."""
+    by_kind = {_kind_name(kind): colour for kind, colour in _KIND_COLOURS.items()}
+    by_asset: dict[str, str] = {}
+    for asset in bid.portfolio.assets:
+        if asset.kind in _KIND_COLOURS and _KIND_COLOURS[asset.kind] not in by_asset.values():
+            by_asset[asset.name] = _KIND_COLOURS[asset.kind]
+    spare = itertools.cycle([colour for colour in _SPARE_COLOURS if colour not in by_asset.values()])
+    return by_kind | {asset.name: by_asset.get(asset.name) or next(spare) for asset in bid.portfolio.assets}
+
+
+def _kind_name(kind: str) -> str:
+    return f"all {kind.replace('_', ' ')}"
 
 
 def _asset_fans(bid: Bid, fans: Fans) -> Fans:
-    needs = bid.portfolio.uncertain
-    if len(needs) <= _MOST_FANS:
-        return {need.asset: fans[need.series] for need in needs}
-    values = bid.risk.settlement.outcomes.values
-    return {
-        label: _levels(bid, np.sum(parts, axis=0))
-        for source, label in _SOURCE_NAMES.items()
-        if (parts := [values[need.series] for need in needs if need.source == source])
-    }
+    if len(bid.portfolio.uncertain) <= _MOST_FANS:
+        return {need.asset: fans[need.series] for need in bid.portfolio.uncertain}
+    totals_mw: dict[str, Floats] = {}
+    for asset in bid.portfolio.assets:
+        if need := asset.uncertain():
+            label = _kind_name(asset.kind)
+            totals_mw[label] = totals_mw.get(label, 0) + bid.risk.settlement.outcomes.values[need.series]
+    return {label: _levels(bid, paths_mw) for label, paths_mw in totals_mw.items()}
 
 
 def _fan_chart(bid: Bid, title: str, unit: str, fans: Fans, colours: Mapping[str, str] | None = None) -> Chart | None:
@@ -106,15 +129,15 @@ def _dispatch_chart(bid: Bid) -> Chart:
     probability = settlement.outcomes.probability
     layers: dict[str, Floats] = {}
     for asset in assets:
-        label = asset.name if len(assets) <= _MOST_LAYERS else asset.kind
+        label = asset.name if len(assets) <= _MOST_LAYERS else _kind_name(asset.kind)
         layers[label] = layers.get(label, 0) + probability @ settlement.traces[asset.name]["power_mw"]
     energy_mw = [mw for (_, market), mw in settlement.positions_mw.items() if market in ("day_ahead", "intraday")]
 
     def draw(axes: Axes) -> None:
-        stack(axes, bid.day, layers, _colours(bid, list(layers)))
-        label = "Net purchase (below zero) or sale" if bid.portfolio.is_consumer else "Net sale"
+        stack(axes, bid.day, {label: mw for label, mw in layers.items() if mw.round(3).any()}, _colours(bid))
+        label = "Net sale; a purchase is below zero" if bid.portfolio.is_consumer else "Net sale"
         steps(axes, bid.day, probability @ np.sum(energy_mw, axis=0), color=INK, linewidth=1.3, label=label)
-        label_day(axes, bid.day, "MW into the grid")
+        label_day(axes, bid.day, "MW given (+) or drawn (-)")
 
     return chart("Power", draw)
 
@@ -138,20 +161,21 @@ def _asset_table(bid: Bid) -> Table:
     return Table("Energy by asset", [columns[n] for n in used], [[row[n] for n in used] for row in rows])
 
 
-def _storage_chart(bid: Bid) -> Chart | None:
+def _storage_chart(bid: Bid, level: str, title: str, unit: str) -> Chart | None:
     traces = bid.risk.settlement.traces
-    stores = {name: trace["energy_mwh"] for name, trace in traces.items() if "energy_mwh" in trace}
+    stores = {name: trace[level] for name, trace in traces.items() if level in trace}
     if len(stores) > _MOST_FANS:
-        stores = {"All storage": np.sum(list(stores.values()), axis=0)}
-    colours = _colours(bid, list(traces))
+        stores = {f"Mean of {len(stores)} stores": np.mean(list(stores.values()), axis=0)}
+    colours = _colours(bid)
 
     def draw(axes: Axes) -> None:
-        for name, level_mwh in stores.items():
-            low, _, high = _levels(bid, level_mwh)
-            mean_mwh, colour = bid.risk.settlement.outcomes.probability @ level_mwh, colours.get(name, GREEN)
-            axes.fill_between(edges_h(bid.day)[1:], low, high, color=colour, alpha=0.2, lw=0)
-            axes.plot(edges_h(bid.day)[1:], mean_mwh, color=colour, label=name)
-        label_day(axes, bid.day, "MWh")
+        for name, paths in stores.items():
+            low, _, high = _levels(bid, paths)
+            ends_h, colour = edges_h(bid.day)[1:], colours.get(name, GREEN)
+            axes.fill_between(ends_h, low, high, color=colour, alpha=0.2, lw=0)
+            axes.plot(ends_h, bid.risk.settlement.outcomes.probability @ paths, color=colour, label=name)
+        label_day(axes, bid.day, unit)
+        axes.set_ylim(bottom=0)
 
     caption = "At the end of each period. The band holds 90% of outcomes."
-    return chart("Stored energy", draw, caption) if stores else None
+    return chart(title, draw, caption) if stores else None

@@ -19,11 +19,13 @@ function ticks([low, high]) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, n) => +((first + n) * step).toFixed(6));
 }
 
-// Net MW sold as the price rises: every purchase holds at the lowest price, and each step then adds its quantity.
+// Net MW sold as the price rises: every purchase holds at the market's floor, and each step then adds its quantity.
 function corners(steps, lowestPrice, highestPrice) {
-  let net = -steps.reduce((sum, [side, , mw]) => sum + (side === "buy" ? mw : 0), 0);
+  const total = (some) => some.reduce((sum, [, , mw]) => sum + mw, 0);
+  let net = total(steps.filter(([, price]) => price < lowestPrice)) - total(steps.filter(([side]) => side === "buy"));
   const points = [[net, lowestPrice]];
-  for (const [, price, mw] of [...steps].sort((a, b) => a[1] - b[1])) points.push([net, price], [(net += mw), price]);
+  const inView = steps.filter(([, price]) => price >= lowestPrice && price <= highestPrice);
+  for (const [, price, mw] of inView.sort((a, b) => a[1] - b[1])) points.push([net, price], [(net += mw), price]);
   return [...points, [net, highestPrice]];
 }
 

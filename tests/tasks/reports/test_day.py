@@ -108,7 +108,7 @@ def test_a_troubled_bid_says_so_above_its_figures_and_its_words_stay_text(bid):
 
 def test_a_rebid_is_firm_and_knows_the_price(bid):
     text = text_of(render_day_report(rebid_on(market(bid.portfolio, HOURLY), bid)))
-    assert "plant: re-bid for Wednesday 2018-09-19" in text and "Day-ahead price, as cleared" in text
+    assert "plant: re-bid for Wednesday 19 September 2018" in text and "Day-ahead price, as cleared" in text
     assert "ndicative" not in text
 
 
@@ -116,3 +116,15 @@ def test_a_day_of_100_periods_tells_the_repeated_hour_apart():
     portfolio, day = plant(scenarios={"paths": 4, "draws": 2}), LONG_QUARTER_HOURLY
     periods = picker_data(render_day_report(bid_on(market(portfolio, day), portfolio, day)))["periods"]
     assert (len(periods), periods[8], periods[12]) == (100, "02:00 CEST", "02:00 CET")
+
+
+def test_a_consumer_reads_of_cost_and_reliability():
+    load = {"name": "works", "kind": "load", "peak_mw": 12, "profile_mw": [8] * 22 + [12] * 2, "max_eens_mwh": 5}
+    portfolio = plant(load, grid={"max_import_mw": 10}, scenarios={"paths": 4})
+    bid = bid_on(market(portfolio, HOURLY), portfolio, HOURLY)
+    text = text_of(render_day_report(bid))
+    assert f"Expected cost {-bid.risk.expected_profit_eur:,.0f} EUR" in text
+    assert f"VaR, 5% {-bid.risk.var_eur:,.0f} EUR 5% of outcomes cost more" in text
+    assert "EENS: energy not supplied 4.00 MWh 4.00 MWh 5.00 MWh" in text
+    assert "LOLE: time with some load lost 2.00 h" in text
+    assert "profit" not in text.lower()
