@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..models.bid import Bid
+from ..models.reliability import measure_reliability
 from ..models.settlement.settle import Settlement
 from ..tasks.day_files import marks_of
 from ..tasks.record import PublishedDay
@@ -23,6 +24,7 @@ def bid_outcome(bid: Bid, folder: Path, more_notes: Sequence[str] = ()) -> Outco
         (f"Expected {word}", euros(sign * risk.expected_profit_eur)),
         (f"{word.capitalize()} at the {tail} tail (VaR)", euros(sign * risk.var_eur)),
         (f"Mean of the worst {tail} (CVaR)", euros(sign * risk.cvar_eur)),
+        *_reliability(risk.settlement, "Expected energy not supplied"),
         (f"Offer steps in {bid.day.periods} periods", f"{len(bid.offers.table):,}"),
         ("Solver gap", f"{bid.plan.gap:.2%}"),
     ]
@@ -56,7 +58,13 @@ def settlement_outcome(
         *((f"  {account_name(account)}", euros(sign * eur[0])) for account, eur in settlement.cash_eur.items()),
         (f"Expected {word}, at the bid", euros(sign * day.summary["expected_profit_eur"])),
         ("Lost on imbalance", euros(settlement.imbalance_cost_eur[0])),
+        *_reliability(settlement, "Energy not supplied"),
     ]
     notes = [_SIMULATED, *notes] if day.simulated else notes
     title = f"{portfolio.name}: settlement of {day.situation.day.date}"
     return Outcome(title, figures, warnings, notes, day.folder, day.marks)
+
+
+def _reliability(settlement: Settlement, label: str) -> list[tuple[str, str]]:
+    found = measure_reliability(settlement.traces, settlement.outcomes)
+    return [(label, f"{found.eens_mwh:,.2f} MWh")] if found else []

@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from ..models.bid import Bid
+from ..models.reliability import measure_reliability
 from ..models.settlement.settle import Settlement
 from .publish import strict_json
 
@@ -82,6 +83,7 @@ def bid_summary(bid: Bid, input_hashes: Mapping[str, str]) -> dict[str, Any]:
         "cvar_eur": _cents(risk.cvar_eur),
         "tail_share": bid.portfolio.risk.tail_share,
         "expected_imbalance_cost_eur": _cents(risk.imbalance_cost_eur),
+        **_reliability(risk.settlement),
         "planned_profit_eur": _cents(plan.planned_profit_eur),
         "rounding_cost_eur": _cents(bid.offers.rounding_cost_eur),
         "gap": float(plan.gap) if math.isfinite(plan.gap) else None,
@@ -109,6 +111,7 @@ def realised_summary(settlement: Settlement, **more_details: Any) -> dict[str, A
         "settlement": {
             "cash_eur": {account: _cents(eur[0]) for account, eur in settlement.cash_eur.items()},
             "emissions_kg": {name: round(float(kg[0]), 3) for name, kg in settlement.emissions_kg.items()},
+            **_reliability(settlement),
             "end_state": settlement.end_states,
             **more_details,
         },
@@ -124,6 +127,13 @@ def without_settlement(summary: Mapping[str, Any]) -> dict[str, Any]:
 def versions() -> dict[str, str]:
     """Of everything that can change the offers."""
     return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
+
+
+def _reliability(settlement: Settlement) -> dict[str, float]:
+    """The four indices, for a portfolio with a load."""
+    found = measure_reliability(settlement.traces, settlement.outcomes)
+    names = ("elns_mw", "eens_mwh", "lole_h", "lolp_share")
+    return {name: round(getattr(found, name), 6) for name in names} if found else {}
 
 
 def _cents(amount_eur: Any) -> float:

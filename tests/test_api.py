@@ -1,4 +1,6 @@
+import re
 import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -65,3 +67,13 @@ def test_bad_input_is_an_input_error(portfolio, morning):
     for message, call in calls.items():
         with pytest.raises(api.InputError, match=message):
             call()
+
+
+def test_the_manuals_example_runs_and_is_marked_simulated(capsys):
+    page = (Path(api.__file__).parent / "docs/python.md").read_text(encoding="utf-8")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+
+    assert "2025-05-14" in capsys.readouterr().out
+    assert names["bid"].summary["simulated"] and names["settled"].simulated
+    assert set(names["bid"].offers["marks"]) == set(names["settled"].delivery["marks"]) == {"simulated"}

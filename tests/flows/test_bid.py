@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from bidflow import api
 from bidflow.models.errors import CheckError
 from bidflow.tasks.publish import read_folder
 from prefect import get_client
@@ -208,3 +209,16 @@ def test_a_damaged_or_newer_record_is_refused_by_name(desk_with_bid, name, chang
     path = desk_with_bid.day() / name
     path.write_bytes(change(path.read_bytes())) if change else path.unlink()
     assert message in run("reproduce", desk_with_bid.day(), status=2).stderr
+
+
+def test_the_python_api_gives_the_commands_offers(first_bid):
+    desk, _ = first_bid
+    made = api.bid(api.load_portfolio(desk.portfolio), api.read_series(desk.data), DAY)
+    assert made.offers.equals(desk.table("offers.csv"))
+    assert made.summary["expected_profit_eur"] == desk.summary()["expected_profit_eur"]
+
+
+def test_a_run_without_a_day_bids_the_day_it_was_scheduled_for(desk, monkeypatch):
+    monkeypatch.setattr("bidflow.flows.steps.scheduled_for", lambda: madrid(DAY, "11:05").to_pydatetime())
+    run("bid", desk.portfolio, "--out", desk.out, "--data", desk.data)
+    assert desk.summary(NEXT_DAY)["late"]
