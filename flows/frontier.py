@@ -9,7 +9,7 @@ from prefect import flow
 from ..models.bid import Bid
 from ..models.portfolio.studies import Against
 from ..models.studies.aims import check_front
-from ..models.studies.daily import Planned
+from ..models.studies.daily import chosen_from
 from ..models.studies.front import Front, trace_front
 from ..tasks.bidding import checked_bid, checked_scenarios
 from ..tasks.day_files import bid_files
@@ -58,14 +58,13 @@ def frontier(
         with bar("Points", points or loaded.frontier.points) as advance:
             front = run("Optimise", trace_front, loaded, scenarios, start.states, against, points, advance)
 
-        plan = front.steered(front.chosen_point.plan)
-        planned = Planned(plan, tuple(front.warnings), (front.chosen_note, *front.notes))
-        made = checked_bid(planned, forecast, replace(situation, portfolio=plan.portfolio), findings, run)
-        made = replace(made, state_source=start.note, simulated=inputs.simulated)
+        planned = chosen_from(front)
+        made = checked_bid(planned, forecast, replace(situation, portfolio=planned.plan.portfolio), findings, run)
+        made = replace(made, notes=(*front.notes, *made.notes), state_source=start.note, simulated=inputs.simulated)
 
         context = study.context(inputs, made.warnings, [start.note, *front.notes, *forecast.notes])
         files = run("Report", _files, front, made, context)
-        notes = [f"Point {front.chosen + 1} is chosen. {front.reason}", PLANNED_NOTE]
+        notes = [f"Point {front.chosen + 1} is chosen. {front.reason}", *front.notes, PLANNED_NOTE]
         outcome = study.publish(f"front against {against}", files, context, _figures(front, made), notes)
         artifacts.record_offers(loaded.name, "frontier", outcome, made.offers.table)
         return outcome

@@ -15,6 +15,7 @@ from .markets.curves import Rise, cleared_mw, cut_to_ticks
 from .markets.rules import OFFER_COLUMNS, PRICE_TICK, Market
 from .optimise.plan import Plan
 from .series import DAY_AHEAD_PRICE, SURPLUS_PRICE
+from .steering import STEER_KEY, steered
 
 Shape = tuple[float, list[Rise]]
 """One period's curve before it is cut: the net sale at the price floor, and its rises."""
@@ -26,15 +27,26 @@ class Offers:
     decided: Mapping[str, Sequence[float]] = field(default_factory=dict)  # decisions taken before the auction
     rounding_cost_eur: float = 0.0  # planned profit lost to the market's ticks
 
+    @property
+    def steer_eur_kg(self) -> float:
+        return self.decided.get(STEER_KEY, [0.0])[0]
 
-def make_offers(plan: Plan, any_price: bool = False, *, firm: bool = False) -> Offers:
+    @property
+    def held(self) -> dict[str, Sequence[float]]:
+        """The model's variables among the decisions."""
+        return {name: values for name, values in self.decided.items() if name != STEER_KEY}
+
+
+def make_offers(plan: Plan, any_price: bool = False, *, firm: bool = False, steer_eur_kg: float = 0.0) -> Offers:
     """The morning's offers, or with `firm` a re-bid's. With `any_price`, the planned quantities take any price."""
     portfolio, day = plan.portfolio, plan.scenarios.day
     terms, typical = reserve.terms(portfolio, plan.scenarios), _typical_auction(plan)
     rows = []
     for unit in portfolio.units:
         buy_mw, sell_mw = day_ahead.range_mw(portfolio, unit, day)
-        shapes: dict[Market, Iterator[Shape]] = {} if firm else {"day_ahead": _day_ahead(plan, unit, any_price)}
+        shapes: dict[Market, Iterator[Shape]] = (
+            {} if firm else {"day_ahead": _day_ahead(plan, unit, any_price, steer_eur_kg)}
+        )
         for market in terms.markets if terms else ():
             among = np.arange(len(plan.scenarios)) if terms and terms.product == "spinning" else typical
             shapes[market] = _reserve(plan, unit, market, among, any_price)
@@ -49,7 +61,8 @@ def make_offers(plan: Plan, any_price: bool = False, *, firm: bool = False) -> O
                 ]
     kinds = {"period": int, "step": int, "price": float, "quantity_mw": float}
     table = pd.DataFrame(rows, columns=list(OFFER_COLUMNS)).astype(kinds)
-    return Offers(table, _decided(plan), _rounding_cost_eur(plan, table, firm))
+    decided = _decided(plan) | ({STEER_KEY: [steer_eur_kg]} if steer_eur_kg else {})
+    return Offers(table, decided, _rounding_cost_eur(plan, table, firm))
 
 
 def _typical_auction(plan: Plan) -> Ints:
@@ -77,8 +90,8 @@ def _rises(prices: Floats, sold_mw: Floats, steps: list[Ints], breaks: Sequence[
     return rises
 
 
-def _day_ahead(plan: Plan, unit: str, any_price: bool) -> Iterator[Shape]:
-    portfolio, scenarios, name = plan.portfolio, plan.scenarios, f"{unit}:day_ahead"
+def _day_ahead(plan: Plan, unit: str, any_price: bool, steer_eur_kg: float) -> Iterator[Shape]:
+    portfolio, scenarios, name = steered(plan.portfolio, steer_eur_kg), plan.scenarios, f"{unit}:day_ahead"
     sold_mw, prices = plan.value(name), scenarios.values[DAY_AHEAD_PRICE]
     if any_price:
         yield from ((mw, []) for mw in scenarios.probability @ sold_mw)

@@ -6,6 +6,7 @@ from .forecast.protocol import Forecast
 from .markets.curves import cleared_mw
 from .offers import Offers, make_offers
 from .optimise.plan import Plan
+from .optimise.problem import Goal
 from .portfolio.schema import Portfolio
 from .settlement.replan import CommittedPlanner, Positions
 
@@ -23,6 +24,8 @@ def rebid(
         (unit, "day_ahead"): cleared_mw(offers.table, unit, "day_ahead", day_ahead_eur_mwh[None, :])[0]
         for unit in portfolio.units
     }
-    planner = CommittedPlanner(portfolio, states, offers.decided)
-    plan = planner.solve(forecast.after_auction(day_ahead_eur_mwh), cleared, None, prove=True)
+    planner = CommittedPlanner(portfolio, states, offers.held)
+    weight = portfolio.risk.cvar_weight
+    goal = Goal({"profit": 1 - weight, "cvar": weight, "penalty": -weight, "emissions": -offers.steer_eur_kg})
+    plan = planner.solve(forecast.after_auction(day_ahead_eur_mwh), cleared, goal, prove=True)
     return plan, make_offers(plan, any_price, firm=True)

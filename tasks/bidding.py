@@ -21,7 +21,7 @@ from ..models.forecast.build import make_forecast
 from ..models.forecast.protocol import Forecast
 from ..models.gate import known_at_gate
 from ..models.needs import series_needs
-from ..models.offers import Offers, make_offers
+from ..models.offers import Offers
 from ..models.optimise.plan import Plan, optimise
 from ..models.physics import recheck_plan
 from ..models.portfolio.schema import Portfolio
@@ -120,8 +120,9 @@ def checked_bid(
 ) -> Bid:
     """A plan's offers, once they have passed every check, with their risk."""
     findings.warnings += planned.warnings
-    offers = run("Offers and checks", _checked_offers, planned.plan, findings, any_price)
+    offers = run("Offers and checks", _checked_offers, planned, findings, any_price)
     risk = run("Risk on fresh scenarios", measure_risk, situation.portfolio, offers, situation.states, forecast)
+    findings.warnings += planned.risk_warnings(risk)
     bid = _bid(situation, forecast, planned.plan, offers, risk, findings)
     return replace(bid, notes=(*planned.notes, *bid.notes), seconds=dict(run.seconds))
 
@@ -163,9 +164,9 @@ def _require_recent(known: pd.DataFrame, portfolio: Portfolio, day: Day) -> None
         raise MissingDataError(f"There is no value from the last {MAX_FALLBACK_AGE_DAYS} days of {', '.join(stale)}.")
 
 
-def _checked_offers(plan: Plan, findings: Findings, any_price: bool) -> Offers:
-    offers = make_offers(plan, any_price)
-    check_offers(plan, offers, findings)
+def _checked_offers(planned: Planned, findings: Findings, any_price: bool) -> Offers:
+    offers = planned.offers(any_price)
+    check_offers(planned.plan, offers, findings)
     return offers
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..assets.base import States
+from ..assets.base import Merit, States
 from ..calendar import Day
 from ..optimise.day_model import DAY_AHEAD_RESULT, Curve, DayModel
 from ..series import DAY_AHEAD_PRICE
@@ -18,6 +19,17 @@ if TYPE_CHECKING:
 _STEP_PER_OUTCOME = 20
 _STEPS_WITH_FUEL = 8
 _STEPS_WITHOUT_FUEL = 3
+
+
+def price_steps(portfolio: Portfolio, merits: Sequence[Merit]) -> int:
+    """Fuel answers to the price in many steps, storage in a few, and the weather not at all."""
+    if portfolio.day_ahead.price_steps:
+        return portfolio.day_ahead.price_steps
+    if portfolio.scenarios.method != "paths":
+        return _STEP_PER_OUTCOME
+    if any(merit.sell_out_mw is not None for merit in merits):
+        return _STEPS_WITH_FUEL
+    return 1 if all(merit.follows_weather for merit in merits) else _STEPS_WITHOUT_FUEL
 
 
 def range_mw(portfolio: Portfolio, unit: str, day: Day) -> tuple[Floats, Floats]:
@@ -34,14 +46,10 @@ def offer(model: DayModel, portfolio: Portfolio, unit: str, states: States) -> l
     """cash = price x sold x hours, with `sold` rising in the price; a purchase is a negative sale"""
     day = model.day
     merits = [asset.merit(day, states[asset.name], portfolio.emissions.price_eur_kg) for asset in portfolio.units[unit]]
-    if portfolio.scenarios.method != "paths":
-        steps = _STEP_PER_OUTCOME
-    else:
-        steps = _STEPS_WITH_FUEL if any(merit.sell_out_mw is not None for merit in merits) else _STEPS_WITHOUT_FUEL
     # Wind and sun stop paying at their running cost, so no step may lie on both sides of it.
     breaks = tuple(sorted({merit.runs_above_eur_mwh for merit in merits if merit.follows_weather}))
     buy_mw, sell_mw = range_mw(portfolio, unit, day)
-    curve = Curve(DAY_AHEAD_PRICE, portfolio.day_ahead.price_steps or steps, breaks=breaks)
+    curve = Curve(DAY_AHEAD_PRICE, price_steps(portfolio, merits), breaks=breaks)
     sold = model.variable(f"{unit}:day_ahead", DAY_AHEAD_RESULT, -buy_mw, sell_mw, curve=curve)
     model.add("profit", "day_ahead", lambda t: day.period_h * sold[t], lambda s: s.values[DAY_AHEAD_PRICE])
     return sold

@@ -34,6 +34,7 @@ from ..series import (
     SHORTFALL_PRICE,
     SURPLUS_PRICE,
 )
+from ..steering import steered
 from .real_time import Expectation, run_day
 from .replan import Positions, Replanned, replan
 
@@ -94,7 +95,7 @@ def settle(
     sold = {key: mw[first] for key, mw in sold.items()}
     open_markets = later if firm == "planned" else []
     if open_markets or not all(isinstance(asset, VariableOutput) for asset in portfolio.assets):
-        plan = replan(portfolio, states, offers.decided, expected, sold, open_markets)
+        plan = replan(steered(portfolio, offers.steer_eur_kg), states, offers.held, expected, sold, open_markets)
     else:
         plan = Replanned(
             {a.name: {"power_mw": np.zeros((len(first), outcomes.day.periods))} for a in portfolio.assets}, sold, []
@@ -111,7 +112,7 @@ def settle(
         }
 
     calls = _Calls(terms, outcomes, positions)
-    operators = _operators(portfolio, states, outcomes, plan, path, calls)
+    operators = _operators(steered(portfolio, offers.steer_eur_kg), states, outcomes, plan, path, calls)
     due_mw = [
         sum(
             (

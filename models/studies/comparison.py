@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from ..assets.base import States
 from ..forecast.protocol import Forecast
+from ..markets import day_ahead
 from ..offers import make_offers
-from ..optimise.assemble import assemble, leaders
 from ..optimise.plan import Infeasible, Plan, Planner
 from ..physics import recheck_plan
 from ..portfolio.schema import Portfolio
@@ -43,8 +43,8 @@ class Comparison:
 def comparable(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> list[Arrangement]:
     """The arrangements, on profit alone and with the same price steps, so that a looser one can copy a tighter one."""
     plain = on_profit_alone(portfolio)
-    model = assemble(plain, scenarios, states, leaders(plain, states, {}))
-    steps = max(v.curve.steps for v in model.variables if v.curve and v.name.endswith(":day_ahead"))
+    merits = [asset.merit(scenarios.day, states[asset.name], plain.emissions.price_eur_kg) for asset in plain.assets]
+    steps = day_ahead.price_steps(plain, merits)
     return arrangements(with_keys(plain, "day_ahead", price_steps=steps))
 
 

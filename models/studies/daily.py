@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 
 from ..assets.base import States
+from ..offers import Offers, make_offers
 from ..optimise.plan import Plan, Planner, optimise
 from ..portfolio.schema import Portfolio
+from ..risk import Risk
 from ..scenarios.scenario_set import ScenarioSet
 from .front import Front, trace_front
 from .points import limited, merit_of, with_budget
 from .variants import weight_notes
+
+_TOLERATED_EXCESS_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,27 @@ class Planned:
     plan: Plan
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    emission_cap_kg: float | None = None
+    steer_eur_kg: float = 0.0
+
+    def offers(self, any_price: bool = False) -> Offers:
+        return make_offers(self.plan, any_price, steer_eur_kg=self.steer_eur_kg)
+
+    def risk_warnings(self, risk: Risk) -> list[str]:
+        cap_kg = self.emission_cap_kg
+        if cap_kg is None or risk.emissions_kg <= cap_kg * (1 + _TOLERATED_EXCESS_SHARE) + 1:
+            return []
+        return [
+            f"These offers were planned at {cap_kg:,.0f} kg, but on fresh scenarios they are expected to emit "
+            f"{risk.emissions_kg:,.0f} kg. The limit holds on the optimiser's scenarios, not in delivery."
+        ]
+
+
+def chosen_from(front: Front, plan: Plan | None = None) -> Planned:
+    """The chosen point's plan, or another within its limit, ready to be made into offers."""
+    point = front.chosen_point
+    cap_kg = point.aim if front.against == "emissions" else None
+    return Planned(plan or point.plan, tuple(front.warnings), (front.chosen_note,), cap_kg, front.steer_eur_kg)
 
 
 def plan_day(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> Planned:
@@ -23,8 +48,7 @@ def plan_day(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> Pl
     if against is None:
         return Planned(optimise(portfolio, scenarios, states))
     front = trace_front(portfolio, scenarios, states, against)
-    plan = _with_own_weights(front, portfolio) if weight_notes(portfolio) else front.chosen_point.plan
-    return Planned(front.steered(plan), tuple(front.warnings), (front.chosen_note,))
+    return chosen_from(front, _with_own_weights(front, portfolio) if weight_notes(portfolio) else None)
 
 
 def _with_own_weights(front: Front, portfolio: Portfolio) -> Plan:

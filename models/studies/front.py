@@ -10,7 +10,6 @@ import numpy as np
 from ..arrays import Floats
 from ..assets.base import States
 from ..errors import InputError
-from ..optimise.plan import Plan
 from ..portfolio.schema import Portfolio
 from ..portfolio.studies import Against, FrontierSettings
 from ..scenarios.scenario_set import ScenarioSet
@@ -55,10 +54,6 @@ class Front:
         above, below = dirtier[-1], next((other for other in self.points if other.aim < point.aim), point)
         slope = (above.planned_profit_eur - below.planned_profit_eur) / (above.aim - below.aim)
         return slope * (_STEEP_END if below is point else 1)
-
-    def steered(self, plan: Plan) -> Plan:
-        """The plan to make the chosen point's offers from."""
-        return plan
 
 
 def trace_front(

@@ -67,15 +67,15 @@ class TradeOff:
         if best - worst <= _FLAT_SHARE * max(abs(best), abs(worst), 1.0):
             return [first] * count
         slope = max(first.planned_profit_eur - last.planned_profit_eur, 0.01) / (best - worst)
-        between = []
+        found = [last]
         for share in np.linspace(1, 0, count)[1:-1]:  # back from the last solve, whose basis is the nearest
             if self._settings.method == "weighted_sum":
-                between.append(self._solve(slope * share / (1 - share), None))
+                found.append(self._solve(slope * share / (1 - share), None, found[-1].plan))
             else:
                 reward = _AUGMENTATION * slope / self._settings.profit_weight
-                between.append(self._solve(reward, worst + share * (best - worst)))
+                found.append(self._solve(reward, worst + share * (best - worst), found[-1].plan))
             advance()
-        return [first, *reversed(between), last]
+        return [first, *reversed(found)]
 
     def _pay_off_table(self, advance: Callable[[], object]) -> tuple[Point, Point]:
         """The two ends, each the best on its own aim and then on the other.

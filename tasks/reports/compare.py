@@ -9,11 +9,10 @@ import numpy as np
 
 from ...models.portfolio.schema import Portfolio
 from ...models.studies.comparison import Case, Comparison
-from ...models.studies.information import Worth
 from ..study_files import Context
 from .charts import BLUE, INK, ORANGE, chart, mark_thousands
 from .page import BLANK, Chart, Section, Table, Tile, euros, number, percent
-from .study import render_study
+from .study import open_range, render_study
 from .wording import money_view
 
 if TYPE_CHECKING:
@@ -37,10 +36,6 @@ def render_compare_report(comparison: Comparison, context: Context) -> str:
         _tiles(comparison, portfolio),
         sections,
     )
-
-
-def _range(worth: Worth) -> str:
-    return f"{number(worth.low_eur)} to {number(worth.high_eur)}"
 
 
 def _tiles(comparison: Comparison, portfolio: Portfolio) -> list[Tile]:
@@ -89,7 +84,7 @@ def _table(cases: Sequence[Case], portfolio: Portfolio) -> Table:
             number(sign * case.figures.planned_profit_eur),
             percent(case.figures.gap, 2),
             number(case.joint_gain.eur) if case.joint_gain else BLANK,
-            _range(case.joint_gain) if case.joint_gain else BLANK,
+            open_range(case.joint_gain) if case.joint_gain else BLANK,
             number(sign * case.figures.expected_profit_eur),
             number(sign * case.figures.cvar_eur),
             number(case.figures.imbalance_cost_eur),
@@ -120,7 +115,7 @@ def _information_table(comparison: Comparison) -> Table:
     return Table(
         "For the joint bid, in EUR",
         ["Value of", "Planned", "Within the gaps"],
-        [[name, number(worth.eur), _range(worth)] for name, worth in values.items() if worth],
+        [[name, number(worth.eur), open_range(worth)] for name, worth in values.items() if worth],
         "The first is the gain over fixing the day-ahead quantities, and all else decided before the auction, for the "
         "mean day. The second is the gain from knowing day-ahead and reserve prices, weather and load at the gate, "
         f"over {solved}. Both are on the optimiser's scenarios, which flatter the first.",

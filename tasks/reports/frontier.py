@@ -96,7 +96,8 @@ def _front_chart(front: Front, portfolio: Portfolio) -> Chart:
     best_eur = profit_eur + np.abs(profit_eur) * [point.gap for point in front.points]
 
     def draw(axes: Axes) -> None:
-        axes.vlines(aims, sign * profit_eur, sign * best_eur, color=GREY, label="What the solver's gap leaves open")
+        if (best_eur - profit_eur).max() > 0.01 * np.ptp(profit_eur):
+            axes.vlines(aims, sign * profit_eur, sign * best_eur, color=GREY, label="What the solver's gap leaves open")
         axes.plot(aims, sign * profit_eur, marker="o", markersize=4, color=BLUE, label="Front")
         axes.scatter(aims[front.chosen], sign * profit_eur[front.chosen], s=80, color=ORANGE, zorder=3, label="Chosen")
         places = {(aim, sign * eur): n for n, (aim, eur) in enumerate(zip(aims, profit_eur, strict=True), 1)}

@@ -2,10 +2,17 @@
 
 from collections.abc import Sequence
 
+from ...models.studies.information import Worth
 from ..study_files import Context
-from .page import Banner, Section, Sentences, Tile, data_banners, render_page
+from .page import Banner, Section, Sentences, Tile, data_banners, number, render_page
 
 _WARNINGS_TITLE = "Warnings and assumptions"
+
+
+def open_range(worth: Worth) -> str:
+    """What the solver's gaps leave open of a difference."""
+    low, high = number(worth.low_eur), number(worth.high_eur)
+    return "exact" if low == high else f"{low} to {high}"
 
 
 def render_study(context: Context, title: str, subtitle: str, tiles: Sequence[Tile], sections: list[Section]) -> str:

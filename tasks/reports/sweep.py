@@ -12,7 +12,7 @@ from ...models.studies.sweep import Sweep
 from ..study_files import Context
 from .charts import chart, mark_thousands
 from .page import BLANK, Chart, Section, Table, Tile, euros, number, percent
-from .study import render_study
+from .study import open_range, render_study
 from .wording import money_view
 
 if TYPE_CHECKING:
@@ -99,6 +99,6 @@ def _table(sweep: Sweep, portfolio: Portfolio) -> Table:
             cells[1:] = [*map(number, amounts), number(sign * f.planned_profit_eur), percent(f.gap, 2)]
             cells.append(number(f.scenarios))
         if joint := row.coordination:
-            cells += [number(joint.gain.eur), f"{number(joint.gain.low_eur)} to {number(joint.gain.high_eur)}"]
+            cells += [number(joint.gain.eur), open_range(joint.gain)]
         rows.append(cells + [BLANK] * (len(columns) - len(cells)))
     return Table("In EUR", columns, rows, wide=True)
