@@ -22,8 +22,8 @@ from .served import Served
 
 _STARTED = (StateType.PENDING, StateType.RUNNING, StateType.CANCELLING)
 _FINISHED = (StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED)
-# Registering a deployment drops its future runs, and the scheduler takes some seconds to put them back.
-_SCHEDULER_DELAY = dt.timedelta(seconds=30)
+# Registering a deployment drops its future runs, and the scheduler can take a minute to put them back.
+_SCHEDULER_DELAY = dt.timedelta(seconds=90)
 
 
 class Supervisor:
