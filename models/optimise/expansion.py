@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..scenarios.scenario_set import ScenarioSet
 from .day_model import Bound, Variable
@@ -93,6 +93,16 @@ class Expansion:
                 node, first = self.nodes(mask_of(variable.knows))
                 chain[self.columns(self.template.entries[variable.name], first)] = number * len(node) + node[first]
         return chain
+
+    @property
+    def modes(self) -> Bools:
+        """The binaries that cost nothing themselves and only switch other limits, such as a battery's direction."""
+        is_mode = np.repeat(
+            [v.binary for v in self.template.model.variables], [len(v.entries) for v in self.template.model.variables]
+        )
+        for rows in (*(rows for _, rows in self.template.terms), *self.template.traces.values()):
+            is_mode[rows.entry] = False
+        return np.repeat(is_mode, self._copies)
 
     @cached_property
     def constraints(self) -> tuple[Constraints, Ints]:

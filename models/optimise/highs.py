@@ -60,6 +60,8 @@ class Highs:
         self._columns = np.arange(len(lower), dtype=np.int32)
         self._is_mip = binary is not None
         self.set(output_flag=False, threads=1)  # one thread, so that the answer does not depend on the machine
+        if binary is None:  # these models are well scaled and already lean; both steps were measured to cost time
+            self.set(presolve="off", simplex_scale_strategy=0)
         matrix = rows.matrix
         kinds = np.zeros(len(lower), np.int32) if binary is None else binary.astype(np.int32)
         self._highs.passModel(
@@ -112,7 +114,8 @@ class Highs:
             status = self._highs.getModelStatus()
             if status in _OUTCOMES:
                 return _OUTCOMES[status]
-            self._highs.clearSolver()  # a warm start can fail numerically where a cold one does not
+            self._highs.clearSolver()  # a warm, unscaled start can fail numerically where a cold one does not
+            self.set(presolve="on", simplex_scale_strategy=2)
         raise SolveError(f"The solver failed: {self._highs.modelStatusToString(self._highs.getModelStatus())}.")
 
     def forget(self) -> None:

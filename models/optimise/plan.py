@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ..portfolio.schema import Portfolio
 
 _DIAGNOSIS_S = 30.0
+_REPLAN_GAP = 0.05  # wide, since the bound is loose for storage at negative prices
 
 
 class Infeasible(InputError):
@@ -124,23 +125,32 @@ class Planner:
     def solve(self, goal: Goal | None = None, start: Plan | None = None, *, prove: bool = True) -> Plan:
         """Solves for `goal`, by default the portfolio's own with its limits.
 
-        `start` is a plan on the same scenarios whose commitments are worth trying. With `prove` off, the first good
-        answer is taken whatever its gap.
+        `start` is a plan on the same scenarios whose commitments are worth trying. With `prove` off, a good answer
+        is enough, and limits on expectations are left out.
         """
         began, self._build_s = time.monotonic(), 0.0
         settings, weight = self._portfolio.solver, self._portfolio.risk.cvar_weight
         goal = goal or Goal({"profit": 1 - weight, "cvar": weight, "penalty": -weight})
-        problem = self._problem(goal, grouped=True)
+        is_foreign = start is not None and start.problem not in self._problems.values()
+        # Another model's plan, in which twins went their own ways, can be matched only with twins apart.
+        problem = self._problem(goal, grouped=not (start and is_foreign and start.problem.twins_apart))
         if prove:
             goal = replace(goal, at_most={**problem.expansion.template.model.limits, **goal.at_most})
         until = began + settings.deadline_s
+
+        def is_final(answer: Answer) -> bool:
+            gap = settings.gap + 1e-9 if prove else max(settings.gap, _REPLAN_GAP)
+            return answer.gap <= gap or answer.deadline_hit or answer.bound == -np.inf
 
         def work() -> Answer:
             nonlocal problem
             hint = problem.columns_from(start.problem, start.x) if start else None
             answer = problem.search.quick(problem.aim(goal), settings.gap, until, hint)
-            enough = answer.gap <= settings.gap + 1e-9 or (not prove and answer.x is not None)
-            if enough or answer.deadline_hit or answer.bound == -np.inf:
+            if hint is not None and is_foreign and 0 < answer.gap < np.inf:
+                answer = problem.search.complete(hint, settings.gap)
+            if not is_final(answer):
+                answer = problem.search.nearby(settings.gap)
+            if is_final(answer) or (not prove and answer.x is not None):
                 return answer
             if len(set(problem.leader.values())) < len(problem.leader):
                 grouped, full = problem, self._problem(goal, grouped=False)
@@ -175,6 +185,7 @@ class Planner:
             self._problems[key] = Problem(
                 self._portfolio, self._scenarios, self._states, leader, self._overrides, key[1]
             )
+            self._problems[key].twins_apart = not grouped
             self._build_s += time.monotonic() - began
         return self._problems[key]
 

@@ -52,6 +52,7 @@ class Problem:
         with_cvar: bool,
     ) -> None:
         self.leader = leader
+        self.twins_apart = False
         self.scenarios = scenarios
         self.expansion = Expansion(Template(assemble(portfolio, scenarios, states, leader)), scenarios)
         rows, self._origins = self.expansion.constraints
@@ -70,7 +71,9 @@ class Problem:
             lower, upper = np.r_[lower, tail.lower], np.r_[upper, np.full(len(tail.lower), np.inf)]
         self.size = len(lower)
         chains = np.r_[self.expansion.chains, np.full(self.size - self.expansion.size, -1)]
-        self.search = Search(rows, lower, upper, chains)
+        self.search = Search(
+            rows, lower, upper, chains, np.pad(self.expansion.modes, (0, self.size - self.expansion.size))
+        )
 
     @property
     def has_cvar(self) -> bool:

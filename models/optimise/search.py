@@ -7,6 +7,7 @@ over when the gap is still too wide.
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,12 +41,12 @@ class Answer:
 class Search:
     """One warm model, solved again as its objective, bounds and limits change."""
 
-    def __init__(self, rows: Constraints, lower: Floats, upper: Floats, chains: Ints) -> None:
+    def __init__(self, rows: Constraints, lower: Floats, upper: Floats, chains: Ints, is_mode: Bools) -> None:
         self.rows = Constraints(rows.matrix, rows.lower.copy(), rows.upper.copy())
         self.lower, self.upper = lower, upper
         self.best = Answer()
         self._binary = np.flatnonzero(chains >= 0)
-        self._chains = chains[self._binary]
+        self._chains, self._is_mode = chains[self._binary], is_mode[self._binary]
         self._lp = Highs(rows, lower, upper)
         self._binary_entries = sparse.coo_array(rows.matrix[:, self._binary])
         self._objective = Linear(np.zeros(len(lower)))
@@ -69,7 +70,7 @@ class Search:
         self._lp.bound_row(row, lower, upper)
 
     def quick(self, objective: Linear, gap: float, until: float, start: Floats | None = None) -> Answer:
-        """The relaxation's bound and the best answer found near it. `start` holds binary values worth trying."""
+        """The relaxation's bound and the best answer found near it. `start` holds storage modes worth keeping."""
         self._objective, self._until, self.best = objective, until, Answer()
         self._lp.maximise(objective.vector, objective.constant)
         outcome = self._lp.run(until)
@@ -80,13 +81,30 @@ class Search:
         self.best = Answer(bound=objective.at(relaxed))
         if not self._fractional(self._relaxed).any():
             self._offer(self._relaxed)
-            return self.best
-        self._dive()
-        if start is not None and self.best.gap > 0:
-            self._offer(self.complete(start, until))
+        if start is not None and self.best.x is None and self._is_mode.any():
+            self._dive(self._fixed(self._binary[self._is_mode], start))
         if self.best.gap > gap:
-            self._search_nearby(gap)
-        return replace(self.best, deadline_hit=self.best.gap > gap and time.monotonic() >= until)
+            self._dive(self._relaxed)
+        return self._outcome(gap)
+
+    def nearby(self, gap: float) -> Answer:
+        """Branch and bound over only those binaries on which the relaxation and the best answer differ."""
+        relaxed = self._relaxed[self._binary]
+        answer = relaxed.round() if self.best.x is None else self.best.x[self._binary].round()
+        agreed = np.abs(relaxed - answer) <= _WHOLE
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[self._binary[agreed]] = upper[self._binary[agreed]] = answer[agreed]
+        mip = self._mip(lower, upper, gap / 4)
+        mip.set(mip_max_nodes=_NEARBY_NODES)
+        mip.run(self._until)
+        self._offer(mip.x)
+        return self._outcome(gap)
+
+    def complete(self, start: Floats, gap: float) -> Answer:
+        """Tries the best solution with every binary as in `start`."""
+        self._offer(self._fixed(self._binary, start))
+        self._release(self._binary)
+        return self._outcome(gap)
 
     def exact(self, objective: Linear, gap: float, until: float, known: Answer) -> Answer:
         """Full branch and bound, from a known answer and bound."""
@@ -99,15 +117,15 @@ class Search:
         bound = min(known.bound, mip.proven_bound) if len(self._binary) and outcome != "infeasible" else known.bound
         return replace(self.best, bound=max(bound, self.best.objective), deadline_hit=outcome == "stopped")
 
-    def complete(self, x: Floats, until: float) -> Floats | None:
-        """The best solution with the binaries as in `x`, if there is one."""
-        values = x[self._binary].round()
-        if (values < self.lower[self._binary]).any() or (values > self.upper[self._binary]).any():
-            return None
-        self._lp.bound_columns(values, values, self._binary)
-        completed = self._lp.x if self._lp.run(until) == "solved" else None
-        self._release(self._binary)
-        return completed
+    def _outcome(self, gap: float) -> Answer:
+        return replace(self.best, deadline_hit=self.best.gap > gap and time.monotonic() >= self._until)
+
+    def _fixed(self, columns: Ints, x: Floats) -> Floats | None:
+        """Holds these binaries as in `x` and solves."""
+        values = x[columns].round().clip(self.lower[columns], self.upper[columns])
+        self._lp.bound_columns(values, values, columns)
+        solved = self._lp.x if self._lp.run(self._until) == "solved" else None
+        return None if solved is None else self._round_freely(solved)
 
     def _release(self, columns: Ints) -> None:
         self._lp.bound_columns(self.lower[columns], self.upper[columns], columns)
@@ -140,44 +158,38 @@ class Search:
             x[self._binary] += move
         return x
 
-    def _dive(self) -> None:
-        """Fixes the most nearly whole decisions of every chain, solves again, and repeats."""
-        x = self._relaxed
+    def _dive(self, x: Floats | None) -> None:
+        """Fixes a few decisions of every chain, solves again, and repeats."""
         for _ in range(_MAX_DIVE_ROUNDS):
-            open_ = np.flatnonzero(self._fractional(x))
-            if not len(open_):
+            if x is None or not self._fractional(x).any():
                 self._offer(x)
                 break
-            values, chains = x[self._binary[open_]], self._chains[open_]
-            order = np.lexsort((np.abs(values - values.round()), chains))
-            distinct, first = np.unique(chains[order], return_index=True)
-            leads = order[first]
-            alike = np.flatnonzero(np.abs(values - values[leads][np.searchsorted(distinct, chains)]) <= _WHOLE)
-            nearest = np.floor(values + 0.5)
-            # Bolder fixings first; each later one is a retreat after the one before proved infeasible.
-            attempts = ((alike, nearest), (leads, nearest), (leads[:1], nearest), (leads[:1], 1 - nearest))
-            for chosen, target in attempts:
-                columns = self._binary[open_[chosen]]
-                self._lp.bound_columns(target[chosen], target[chosen], columns)
-                if self._lp.run(self._until) == "solved" and (solved := self._lp.x) is not None:
-                    x = self._round_freely(solved)
+            solved = None
+            for columns, target in self._fixings(x):
+                if (solved := self._fixed(columns, target)) is not None:
                     break
                 self._release(columns)
-            else:
-                break
+            x = solved
         self._release(self._binary)
 
-    def _search_nearby(self, gap: float) -> None:
-        """Branch and bound over only those binaries on which the relaxation and the best answer differ."""
-        relaxed = self._relaxed[self._binary]
-        answer = relaxed.round() if self.best.x is None else self.best.x[self._binary].round()
-        agreed = np.abs(relaxed - answer) <= _WHOLE
-        lower, upper = self.lower.copy(), self.upper.copy()
-        lower[self._binary[agreed]] = upper[self._binary[agreed]] = answer[agreed]
-        mip = self._mip(lower, upper, gap / 4)
-        mip.set(mip_max_nodes=_NEARBY_NODES)
-        mip.run(self._until)
-        self._offer(mip.x)
+    def _fixings(self, x: Floats) -> Iterator[tuple[Ints, Floats]]:
+        """Binaries to fix next and their values: first the boldest choice, then retreats in case it is infeasible."""
+        open_ = np.flatnonzero(self._fractional(x))
+        columns, chain = self._binary[open_], np.unique(self._chains[open_], return_inverse=True)[1]
+        target = np.floor(x + 0.5)
+        error = x[columns] - target[columns]
+        # A mode that is a little on in many periods stands for one that is fully on in a few.
+        drift = np.bincount(chain, error)[chain]
+        drifts = self._is_mode[open_] & (np.abs(drift) > 0.5)
+        order = np.lexsort((np.where(drifts, -error * np.sign(drift), np.abs(error)).round(6), chain))
+        leads = order[np.unique(chain[order], return_index=True)[1]]
+        target[columns[drifts]] = 1 - target[columns[drifts]]
+        alike = ~drifts & (self._is_mode[open_] | (np.abs(error - error[leads][chain]) <= _WHOLE))
+        alike[leads] = True
+        yield columns[alike], target
+        yield columns[leads], target
+        yield columns[leads[:1]], target
+        yield columns[leads[:1]], 1 - target
 
     def _mip(self, lower: Floats, upper: Floats, gap: float) -> Highs:
         binary = np.zeros(len(lower), dtype=bool)

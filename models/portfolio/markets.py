@@ -15,7 +15,8 @@ class DayAhead(Section):
 
     price_steps: int | None = Field(default=None, ge=1, le=20)
     """Price ranges per period in which the model may choose a different quantity. Many steps on few paths overfit.
-    By default, one per price outcome for a tree or history, and for paths 3, or 8 for a unit that burns fuel."""
+    By default, one per price outcome for a tree or history, and for paths 3: but 8 for a unit that burns fuel,
+    and 1 for wind and PV alone. Steps for prices outside the sampled ones come on top."""
 
 
 class AssumedSpread(Section):
