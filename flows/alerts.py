@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import sys
-import tomllib
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,20 +13,14 @@ from prefect.client.schemas.objects import FlowRun, State
 from prefect.context import FlowRunContext
 from prefect.logging.loggers import flow_run_logger
 
-from ..models.errors import BidflowError
-from ..models.portfolio.operations import Operations
-from ..tasks.notify import notify
-from ..tasks.portfolio_file import load_portfolio
-
-_CHANNEL_LINE = re.compile(r"^[ \t]*(?:webhook_env|webhook_url|notification_block)[ \t]*=.*", re.MULTILINE)
-_MOST_CHARACTERS = 1_000_000
+from ..tasks.notify import notify, operations_in
 
 
 def tell_of_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
     """For `on_failure` and `on_crashed` of a flow whose `portfolio` parameter is the portfolio's path."""
     path = Path(str(flow_run.parameters.get("portfolio", "")))
     subject = f"bidflow: {_name_of(flow_run)} {'crashed' if state.is_crashed() else 'failed'}"
-    for problem in notify(_operations_in(path), subject, f"{cause_of(state)}\nPortfolio: {path}"):
+    for problem in notify(operations_in(path), subject, f"{cause_of(state)}\nPortfolio: {path}"):
         flow_run_logger(flow_run, flow).error(problem)
         print(problem, file=sys.stderr)
 
@@ -43,17 +36,3 @@ def _name_of(flow_run: FlowRun) -> str:
         with suppress(Exception), get_client(sync_client=True) as client:
             return client.read_flow_run(flow_run.id).name
     return flow_run.name
-
-
-def _operations_in(path: Path) -> Operations:
-    try:
-        return load_portfolio(path).operations
-    except BidflowError:
-        pass
-    # A mistyped portfolio may be the very failure to report, so take the lines that say whom to tell.
-    try:
-        with path.open(encoding="utf-8", errors="replace") as file:
-            lines = _CHANNEL_LINE.findall(file.read(_MOST_CHARACTERS))
-        return Operations.model_validate(tomllib.loads("\n".join(lines)))
-    except (OSError, ValueError):
-        return Operations()

@@ -1,22 +1,27 @@
-"""Tells people of a failure, through a webhook or a Prefect notification block."""
+"""Tells people of a failure, through a webhook or a Prefect notification block.
+
+Libraries are imported late, so that a mistyped portfolio with nobody to tell is still answered at once.
+"""
 
 from __future__ import annotations
 
 import os
+import re
 import time
+import tomllib
 from inspect import isawaitable
+from pathlib import Path
 from typing import cast
 
-import requests
-from prefect.blocks.abstract import NotificationBlock
-from prefect.blocks.core import Block
-from prefect.utilities.asyncutils import run_coro_as_sync
-
+from ..models.errors import BidflowError
 from ..models.portfolio.operations import Operations
+from .portfolio_file import load_portfolio
 
 MAX_BODY_CHARACTERS = 3000
 _TIMEOUT_S = 10
 _PAUSES_S = (0, 1, 3)
+_CHANNEL_LINE = re.compile(r"^[ \t]*(?:webhook_env|webhook_url|notification_block)[ \t]*=.*", re.MULTILINE)
+_MOST_CHARACTERS = 1_000_000
 
 
 def notify(operations: Operations, subject: str, body: str) -> list[str]:
@@ -41,11 +46,28 @@ def has_channel(operations: Operations) -> bool:
     return bool(_webhook_url(operations) or operations.notification_block)
 
 
+def operations_in(path: Path) -> Operations:
+    """Whom a portfolio file says to tell, even if it does not load."""
+    try:
+        return load_portfolio(path).operations
+    except BidflowError:
+        pass
+    # A mistyped portfolio may be the very failure to report, so take the lines that say whom to tell.
+    try:
+        with path.open(encoding="utf-8", errors="replace") as file:
+            lines = _CHANNEL_LINE.findall(file.read(_MOST_CHARACTERS))
+        return Operations.model_validate(tomllib.loads("\n".join(lines)))
+    except (OSError, ValueError):
+        return Operations()
+
+
 def _webhook_url(operations: Operations) -> str:
     return operations.webhook_url or os.environ.get(operations.webhook_env, "").strip()
 
 
 def _post(url: str, subject: str, body: str) -> str | None:
+    import requests
+
     # Slack and Mattermost show `text`, and read angle brackets in it as links and mentions.
     text = f"{subject}\n{body}".replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     message = {"subject": subject, "body": body, "text": text}
@@ -75,6 +97,9 @@ def _post(url: str, subject: str, body: str) -> str | None:
 
 def _tell_block(slug: str, subject: str, body: str) -> str | None:
     import prefect.blocks.notifications  # noqa: F401 - registers the block types
+    from prefect.blocks.abstract import NotificationBlock
+    from prefect.blocks.core import Block
+    from prefect.utilities.asyncutils import run_coro_as_sync
 
     try:
         block = cast(object, Block.load(slug, _sync=True))  # pyright: ignore[reportCallIssue]

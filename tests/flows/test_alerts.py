@@ -2,8 +2,10 @@ from pathlib import Path
 
 import pytest
 from bidflow.flows.alerts import tell_of_failure
+from bidflow.flows.refusals import tell_about
 from bidflow.models.errors import CheckError
 from prefect import flow
+from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from support.webhook import SECRET, webhook
 
 ASSET = '[[assets]]\nkind = "wind"\nname = "w"\noutput = { actual = "w_mw" }\n'
@@ -31,3 +33,12 @@ def test_a_notification_that_fails_is_said(tmp_path, prefect_server, monkeypatch
         failing(tmp_path / "absent.toml", return_state=True)
     error = capsys.readouterr().err
     assert "did not reach the webhook: it answered HTTP 410" in error and SECRET not in error
+
+
+def test_a_command_refused_before_its_run_is_told_on_both_channels(tmp_path, prefect_server):
+    path = tmp_path / "portfolio.toml"
+    with webhook() as hook:
+        CustomWebhookNotificationBlock(name="early", url=hook.url, json_data={"body": "{{body}}"}).save("early")
+        path.write_text(f'[operations]\nwebhook_url = "{hook.url}"\nnotification_block = "custom-webhook/early"\n')
+        assert tell_about(path, "refused", "no assets") == []
+    assert [message["body"] for message in hook.messages] == ["no assets"] * 2
