@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from ..models.calendar import MADRID
 from ..models.errors import BidflowError
 from ..models.needs import series_needs
@@ -38,7 +40,7 @@ def _check_files(portfolio: Portfolio, path: Path, data: Sequence[Path]) -> tupl
     faults, notes = [], list(files.warnings)
     for need in series_needs(portfolio, list(table.columns)):
         if need.name in table:
-            first, last = table[need.name].dropna().index[[0, -1]].tz_convert(MADRID)
+            first, last = pd.DatetimeIndex(table[need.name].dropna().index[[0, -1]]).tz_convert(MADRID)
             notes.append(f"{need.name} runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}.")
         elif need.required:
             faults.append(f"No file has {need.name}: {need.why}.")

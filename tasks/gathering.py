@@ -19,7 +19,7 @@ from .readers.weather import DNI, GHI
 from .sources.catalogue import column_name, describe_lack, lacking, open_feeds, supplied
 from .sources.feed import Feed
 from .sources.filling import complete_days, fill, stored_days, wanted_days
-from .sources.http import SourceError
+from .sources.http import RefusedError, SourceError
 from .sources.tokens import find_token, how_to_set
 from .store import Store
 from .versions import Versions
@@ -53,21 +53,23 @@ def fetch_for_bids(
         if faults := faults + missing_tokens(feeds):
             raise InputError("\n".join(faults))
         required = {need.name for need in series_needs(portfolio, columns) if need.required}
+
+        def is_vital(feed: Feed) -> bool:
+            return not actuals if feed.kind == "live_forecast" else bool(required & set(supplied(portfolio, [feed])))
+
         fetched, failures = Fetched(), []
-        for feed in feeds:
+        # What matters most goes first, since a service that fails is not called again.
+        for feed in sorted(feeds, key=lambda feed: (not is_vital(feed), feed.kind != "live_forecast")):
             days = _lacking_days(portfolio, store, feeds, feed, own, wanted_days(feed, start, last, actuals=actuals))
-            is_vital = bool(required & set(supplied(portfolio, [feed])))
-            if feed.kind == "live_forecast":
-                is_vital = not actuals and bool(days)
             try:
                 if days:
-                    fill(store, feed, days, fetched.warnings, urgent=is_vital, retry_gaps=False)
-            except SourceError as error:
-                failures.append((feed, days, is_vital, str(error)))
-        for feed, days, is_vital, cause in failures:
-            if is_vital and not _can_do_without(store, feeds, feed, days):
-                raise SourceError(f"{feed.title} could not be fetched. {cause}.")
-            fetched.warnings.append(f"{feed.title} could not be brought up to date. {cause}.")
+                    fill(store, feed, days, fetched.warnings, urgent=is_vital(feed), retry_gaps=False)
+            except (SourceError, RefusedError) as error:
+                failures.append((feed, days, error))
+        for feed, days, error in failures:
+            if is_vital(feed) and not _can_do_without(store, feeds, feed, days):
+                raise type(error)(f"{feed.title} could not be fetched. {error}.")
+            fetched.warnings.append(f"{feed.title} could not be brought up to date. {error}.")
         fetched.calls = sum(client.calls for client in clients)
     return fetched
 
@@ -88,7 +90,7 @@ def fetch_span(portfolio: Portfolio, store: Store, first: dt.date, last: dt.date
             if days := _lacking_days(portfolio, store, feeds, feed, pd.DataFrame(), days):
                 try:
                     fill(store, feed, days, fetched.warnings, urgent=False, retry_gaps=True)
-                except SourceError as error:
+                except (SourceError, RefusedError) as error:
                     failures[f"{error}."] = None
                 held, wanted = fetched.days_held.get(feed.title, (0, 0))
                 fetched.days_held[feed.title] = (

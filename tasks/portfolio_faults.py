@@ -215,9 +215,9 @@ def _salvage(annotation: Any, value: Any, place: Place, faults: list[Fault]) -> 
     partial = model.model_construct()
     for name, field in model.model_fields.items():
         if name in value:
-            partial.__dict__.pop(name, None)
+            vars(partial).pop(name, None)
             with suppress(LookupError):
-                partial.__dict__[name] = _salvage(field.annotation, value[name], (*place, name), faults)
+                vars(partial)[name] = _salvage(field.annotation, value[name], (*place, name), faults)
                 partial.model_fields_set.add(name)
     for rule in model.__pydantic_decorators__.model_validators.values():
         if rule.info.mode == "after":
@@ -240,4 +240,4 @@ def _broken(rule: Callable[[Any], Any], partial: BaseModel) -> list[str]:
             if type(faulty) is Asset or not isinstance(faulty, Asset) or not any(item is faulty for item in assets):
                 return []
             bare = Asset.model_construct(name=getattr(faulty, "name", str(id(faulty))), kind=None)
-            partial.__dict__["assets"] = tuple(bare if item is faulty else item for item in assets)
+            vars(partial)["assets"] = tuple(bare if item is faulty else item for item in assets)

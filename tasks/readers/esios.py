@@ -80,7 +80,7 @@ def is_export_header(row: Sequence[str]) -> bool:
 def read_export(sheet: Sheet, header: int, options: ReadOptions) -> Reading:
     titles, warnings = [slug(title).replace("_", "") for title in sheet.head[header]], []
     cells = data_rows(sheet.below(header), titles.index("datetime"), warnings)
-    values = read_numbers({0: ("value", cells[titles.index("value")])}, options.decimal, "point")[0]
+    values = read_numbers({0: ("value", cells.loc[:, titles.index("value")])}, options.decimal, "point")[0]
     ids, areas = (
         cells[titles.index(title)].str.replace(r"[.,]0+$", "", regex=True) if title in titles else ""
         for title in ("id", "geoid")
@@ -109,7 +109,7 @@ def _read(rows: pd.DataFrame, options: ReadOptions, place: str, wanted: str | No
         if area is not None and len(areas) > 1:
             reading.warnings.append(f"Indicator {indicator} has {len(areas)} areas; only Spain's ({area}) is read.")
         for each in areas if area is None else [area]:
-            own = group[group["area"] == each]
+            own = group.loc[group["area"] == each]
             starts = read_times(own["stamp"], options, reading.warnings, MADRID, place)
             placed = starts != UNPLACED
             track = make_track(name, starts[placed], own["value"].to_numpy()[placed], options.duplicates)

@@ -1,6 +1,8 @@
 """Data files of any supported format as one series table."""
 
+import csv
 import hashlib
+import io
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -8,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from ...models.errors import InputError
 from ...models.needs import weather_kind
@@ -91,7 +95,12 @@ def read_as_csv(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> tup
     table = table.sort_index().round(9)
     table = table.loc[table.first_valid_index() : table.last_valid_index()]
     times = np.datetime_as_string(table.index.to_numpy().astype("datetime64[m]"), unit="s", timezone="UTC")
-    text = table.set_axis(pd.Index(times, name="time")).to_csv(lineterminator="\n")
+    columns = [pa.array(times), *(pa.array(column + 0, from_pandas=True) for column in table.to_numpy().T)]
+    header, rows = io.StringIO(), pa.BufferOutputStream()
+    csv.writer(header, lineterminator="\n").writerow(["time", *table])
+    plain = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")  # pyright: ignore[reportPrivateImportUsage]
+    pyarrow.csv.write_csv(pa.table(columns, names=["time", *table]), rows, plain)  # pyright: ignore[reportPrivateImportUsage]
+    text = header.getvalue() + rows.getvalue().to_pybytes().decode()
     return text, files.warnings + [gap for name, track in tracks.items() for gap in describe_gaps(name, track)]
 
 
@@ -102,7 +111,7 @@ def _as_text(name: str) -> str:
 def _off_grid(name: str, gridded: Track) -> Track:
     """Hourly values as one row again, wherever all four quarters are still alike."""
     hours = pd.Series(gridded.values).groupby(gridded.starts // 60)
-    whole = ((hours.transform("size") == 4) & (hours.transform("nunique") == 1)).to_numpy() & (gridded.minutes == 60)
+    whole = np.asarray((hours.transform("size") == 4) & (hours.transform("nunique") == 1)) & (gridded.minutes == 60)
     values = gridded.values * np.where(whole & is_paid_per_period(name), 4, 1)
     track = replace(gridded, minutes=np.where(whole, 60, GRID_MINUTES), values=values)
     return track.where(track.starts % track.minutes == 0)

@@ -134,13 +134,15 @@ def parse_json(text: str) -> Any:
         raise Unreadable(f"line {error.lineno}: the JSON is cut short or not valid ({error.msg.lower()})") from None
 
 
-def _read_json(reply: Any, options: ReadOptions) -> Reading:
-    if isinstance(reply, list) and reply and "codes" in reply[0]:
-        return meteoblue.read_dataset(reply, options)
-    if isinstance(reply, list) and reply and "latitude" in reply[0]:
-        if len(reply) > 1:
-            raise Unreadable("it holds several places; ask for one per file")
-        reply = reply[0]
+def _read_json(document: Any, options: ReadOptions) -> Reading:
+    items = document if isinstance(document, list) else [document]
+    reply: dict[str, Any] = items[0] if items and isinstance(items[0], dict) else {}
+    if "codes" in reply:
+        return meteoblue.read_dataset(items, options)
+    if "latitude" in reply and len(items) > 1:
+        raise Unreadable("it holds several places; ask for one per file")
+    if len(items) > 1:
+        reply = {}
     if "indicator" in reply:
         return esios.read_reply(reply, options)
     if "metadata" in reply and "units" in reply:

@@ -25,7 +25,7 @@ def merge(name: str, parts: Sequence[tuple[str, Track]], duplicates: str | None 
         for number, track in enumerate(gridded)
     ).reset_index(drop=True)
     if duplicates is None:
-        _check_agreement(name, rows[rows.duplicated("start", keep=False)], [origin for origin, _ in parts])
+        _check_agreement(name, rows.loc[rows.duplicated("start", keep=False)], [origin for origin, _ in parts])
         rows = rows.sort_values("minutes", kind="stable")
     kept = rows.groupby("start").agg({"value": duplicates or "first", "minutes": "min"})
     return Track(kept.index.to_numpy(np.int64), kept["minutes"].to_numpy(np.int64), kept["value"].to_numpy(float))
@@ -35,17 +35,17 @@ def _check_agreement(name: str, shared: pd.DataFrame, origins: Sequence[str]) ->
     """Compares the files' means over the coarsest interval that any of them has."""
     if shared.empty:
         return
-    coarsest = shared.groupby("start")["minutes"].transform("max").clip(lower=GRID_MINUTES)
+    coarsest = np.maximum(np.asarray(shared.groupby("start")["minutes"].transform("max")), GRID_MINUTES)
     shared = shared.assign(start=shared["start"] - shared["start"] % coarsest, quarters=coarsest // GRID_MINUTES)
     means = shared.groupby(["start", "file"], as_index=False).agg(
         value=("value", "mean"), count=("value", "size"), quarters=("quarters", "max")
     )
-    means = means[means["count"] == means["quarters"]]
+    means = means.loc[means["count"] == means["quarters"]]
     by_time = means.groupby("start")["value"]
-    clashes = means[by_time.transform("max") - by_time.transform("min") > ROUNDING]
+    clashes = means.loc[by_time.transform("max") - by_time.transform("min") > ROUNDING]
     if len(clashes):
         at = clashes["start"].min()
-        found = clashes[clashes["start"] == at]
+        found = clashes.loc[clashes["start"] == at]
         values = found["value"] * (found["quarters"] if is_paid_per_period(name) else 1)
         each = " and ".join(f"{value:g} in {origins[file]}" for value, file in zip(values, found["file"], strict=True))
         raise Unreadable(

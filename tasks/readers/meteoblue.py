@@ -97,9 +97,13 @@ def read_export(sheet: Sheet, header: int, options: ReadOptions) -> Reading:
         )
     offset_h = about["utc_offset"][min(variables)].replace(",", ".") if "utc_offset" in about else ""
     zone = dt.timezone(dt.timedelta(hours=float(offset_h))) if offset_h else None
-    cells = calendar_stamps([rows[n] for n in time_columns]) if len(time_columns) > 1 else rows[time_columns[0]]
+    cells = (
+        calendar_stamps([rows.loc[:, n] for n in time_columns])
+        if len(time_columns) > 1
+        else rows.loc[:, time_columns[0]]
+    )
     stamps = read_times(cells, options, reading.warnings, zone)
-    values = read_numbers({n: (titles[n], rows[n]) for n in variables}, options.decimal, "point")
+    values = read_numbers({n: (titles[n], rows.loc[:, n]) for n in variables}, options.decimal, "point")
     for number, variable in variables.items():
         unit = re.sub(
             r"[^\x00-\x7f²]", "", about["unit"][number]

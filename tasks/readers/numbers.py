@@ -25,10 +25,10 @@ _NUMBER = {
 def _tidy(cells: pd.Series) -> pd.Series:
     """The cells that are not blank, without spaces between thousands."""
     cells = cells.str.lower()
-    cells = cells[~cells.isin(_BLANKS)]
+    cells = cells.loc[~cells.isin(_BLANKS)]
     if cells.str.contains(r"[^0-9.,+-]").any():
         cells = cells.str.normalize("NFKC")
-        cells = cells[~cells.str.fullmatch(_SPREADSHEET_ERROR)].str.replace("\u2212", "-")
+        cells = cells.loc[~cells.str.fullmatch(_SPREADSHEET_ERROR)].str.replace("\u2212", "-")
         for _ in range(2):
             cells = cells.str.replace(r"(\d)[ '](\d{3})\b", r"\1\2", regex=True)
     return cells
@@ -60,7 +60,7 @@ def read_numbers(
         cells, vote = tidied[key], votes[key]
         mark = decimal or (max(vote, key=lambda mark: vote[mark]) if any(vote.values()) else None)
         mark = mark or (next(iter(in_file)) if len(in_file) == 1 else None)
-        if mark is None and len(either := cells[cells.str.fullmatch(_EITHER)]):
+        if mark is None and len(either := cells.loc[cells.str.fullmatch(_EITHER)]):
             raise Unreadable(
                 f"line {either.index[0]}: {either.iloc[0]!r} in {name} could hold a decimal mark or a thousands mark; "
                 "say which is the decimal mark with --decimal point or --decimal comma"

@@ -35,12 +35,12 @@ def read_list(sheet: Sheet, header: int, options: ReadOptions, file_name: str) -
     if "marginalpibc" in sheet.head[header]:
         session = re.search(r"(?i)marginalpibc_\d{8}(\d\d)", file_name)
         name = _intraday_name(int(session[1]) if session else None, reading)
-    rows = sheet.cells[sheet.cells[0].str.match(r"\d")]
+    rows = sheet.cells.loc[sheet.cells[0].str.match(r"\d")]
     if rows.empty or rows.shape[1] < 6:
         raise Unreadable("it has no rows of year, month, day, period and two prices")
     if rows.shape[1] > 6 and len(long := rows[rows[6].str.match(r"-?\d")]):
         raise Unreadable(f"line {long.index[0]} has more than year, month, day, period and two prices")
-    if not (sheet.cells[0] == "*").any():
+    if "*" not in list(sheet.cells[0]):
         rows = rows.iloc[:-1] if rows.shape[1] == 6 or len(rows) < 23 else rows
         reading.warnings.append("The closing * is missing, so the file may be cut short.")
     titles = ("year", "month", "day", "period", "Portugal's price", "Spain's price")
@@ -93,9 +93,9 @@ def _intraday_name(session: int | None, reading: Reading) -> str:
     return series.INTRADAY_PRICE if session in (None, 1) else f"intraday_{session}_price_eur_mwh"
 
 
-def _day_track(name: str, date: dt.date, periods: Floats, prices: Floats, options: ReadOptions) -> Track:
+def _day_track(name: str, date: dt.date, numbers: Floats, prices: Floats, options: ReadOptions) -> Track:
     """Period n starts n - 1 steps after local midnight, whatever the clocks do."""
-    periods, prices = periods[~np.isnan(prices)].astype(np.int64), prices[~np.isnan(prices)]
+    periods, prices = numbers[~np.isnan(prices)].astype(np.int64), prices[~np.isnan(prices)]
     since = FIRST_QUARTER_HOURLY_DAY if name == series.DAY_AHEAD_PRICE else FIRST_QUARTER_HOURLY_INTRADAY
     day = Day(date, 15 if date >= since or periods.max(initial=0) > 25 else 60)
     if len(outside := periods[(periods < 1) | (periods > day.periods)]):

@@ -41,14 +41,14 @@ def read_export(sheet: Sheet, header: int, options: ReadOptions) -> Reading:
     if (line := sheet.find(lambda row: "utc_offset_seconds" in row)) is not None:
         offset_s = float(sheet.cells.loc[line + 1 :].iloc[0][sheet.head[line].index("utc_offset_seconds")])
     rows = sheet.below(header)
-    if len(daily := rows.index[rows[titles.index("time")].str.fullmatch(r"\d{4}-\d\d-\d\d")]):
+    if len(daily := rows.index[rows.loc[:, titles.index("time")].str.fullmatch(r"\d{4}-\d\d-\d\d")]):
         rows = rows.loc[: daily[0] - 1]  # a table of daily values may follow the hourly one
     rows = data_rows(rows, titles.index("time"), warnings)
     keys = [title.partition(" (")[0] for title in titles]
-    cells = {n: (key, rows[n]) for n, key in enumerate(keys) if _KEY.fullmatch(key)}
+    cells = {n: (key, rows.loc[:, n]) for n, key in enumerate(keys) if _KEY.fullmatch(key)}
     values = read_numbers(cells, options.decimal, "point")
     columns = {keys[n]: (re.sub(r"[^\x00-\x7f²]", "", titles[n].partition(" (")[2]), values[n]) for n in cells}
-    reading = _read(rows[titles.index("time")], columns, keys, offset_s, options, "line")
+    reading = _read(rows.loc[:, titles.index("time")], columns, keys, offset_s, options, "line")
     return Reading(reading.tracks, warnings + reading.warnings)
 
 

@@ -10,7 +10,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .track import MAX_CELLS, Unreadable
 
@@ -36,13 +38,18 @@ class Sheet:
         """The rows under a header, without its repeats, which joined files have."""
         rows = self.cells.loc[header + 1 :]
         column = next(number for number, cell in enumerate(self.head[header]) if cell)
-        rows = rows[rows[column].str.lstrip("\ufeff").str.lower() != self.head[header][column]]
+        rows = rows_where(rows, rows[column].str.lstrip("\ufeff").str.lower() != self.head[header][column])
         for number in range(max(number for number, cell in enumerate(self.head[header]) if cell) + 1, rows.shape[1]):
             if len(extra := rows[number][rows[number] != ""]):
                 raise _too_many_fields(extra.index[0], self.separator)
         if rows.empty:
             raise Unreadable("it has a header but no rows of data")
         return rows
+
+
+def rows_where(rows: pd.DataFrame, keep: ArrayLike) -> pd.DataFrame:
+    """Spares a large table the copy when every row is kept."""
+    return rows if np.all(keep) else rows.loc[keep]
 
 
 def _too_many_fields(line: object, separator: str) -> Unreadable:
@@ -56,11 +63,13 @@ def _sheet(cells: pd.DataFrame, separator: str) -> Sheet:
     filled = (cells != "").any(axis=1)
     if not filled.any():
         raise Unreadable("it is empty")
-    return Sheet(cells[filled], separator)
+    return Sheet(rows_where(cells, filled), separator)
 
 
 def sheet_from_text(text: str) -> Sheet:
-    lines = [re.sub(r'"[^"]*"', "", line) for line in text[:2_000_000].split("\n")[:HEAD_ROWS] if line.strip()]
+    lines = [
+        re.sub(r'"[^"]*"', "", line) for line in text[:2_000_000].split("\n", HEAD_ROWS)[:HEAD_ROWS] if line.strip()
+    ]
     holding = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
     # Commas come last, since they may be decimal marks.
     separator = next((mark for mark, count in holding.items() if count > max(holding.values()) / 2), ",")

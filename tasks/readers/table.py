@@ -10,7 +10,7 @@ import pandas as pd
 from ...models.arrays import Floats, Ints
 from ...models.portfolio.sources import ReadOptions
 from .numbers import holds_text, read_numbers
-from .sheet import Sheet
+from .sheet import Sheet, rows_where
 from .times import DATE, UNPLACED, choose_zone, localise, read_clock, read_times
 from .track import Reading, Track, Unreadable, as_minutes, make_track
 from .units import UNITS, convert, slug, split_unit, unit_named
@@ -35,11 +35,11 @@ def read_table(sheet: Sheet, options: ReadOptions, verbatim: Collection[str] = (
         ]
     rows = data_rows(rows, time_columns[0], reading.warnings)
     starts, at_ends = _starts(
-        [rows[number] for number in time_columns], [titles[n] for n in time_columns], options, reading
+        [rows.loc[:, number] for number in time_columns], [titles[n] for n in time_columns], options, reading
     )
     columns = {}
     for number, title in enumerate(titles):
-        cells = rows[number]
+        cells = rows.loc[:, number]
         if number in time_columns or (not title and (number == 0 or (cells == "").all())):
             continue
         if not title:
@@ -86,7 +86,7 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions, verbatim: Collection[s
     names = choose_columns([str(title) for title in frame], options)
     for title, column in ((str(title), column) for title, column in frame.items() if str(title) in names):
         try:
-            values = pd.to_numeric(column).to_numpy(dtype=float, na_value=np.nan)
+            values = pd.Series(pd.to_numeric(column)).to_numpy(dtype=float, na_value=np.nan)
         except (ValueError, TypeError):
             if split_unit(title)[1]:
                 raise Unreadable(f"column {title!r} holds something other than numbers") from None
@@ -156,7 +156,7 @@ def is_units_row(row: Collection[str]) -> bool:
 def data_rows(rows: pd.DataFrame, time_column: int, warnings: list[str]) -> pd.DataFrame:
     """Drops a row of units, comments, and the totals or notes under the last time."""
     rows = rows.iloc[1:] if len(rows) and is_units_row(list(rows.iloc[0])) else rows
-    rows = rows[~rows[0].str.match(r"#(?:\s|$)")]
+    rows = rows_where(rows, ~rows[0].str.match(r"#(?:\s|$)"))
     timed = np.flatnonzero(rows[time_column].str.match(r"\d"))
     if not len(timed):
         raise Unreadable("it has a header but no rows of data")
@@ -241,6 +241,6 @@ def _numbered(dates: pd.Series, periods: pd.Series, options: ReadOptions, zone: 
     begins, ends = (localise(midnights + days * 1440, dates, zone, []) for days in (0, 1))
     starts = begins + (numbers - 1) * (60 if numbers.max() <= 25 else 30 if numbers.max() <= 50 else 15)
     if (past := starts >= ends).any():
-        row = past.argmax()
+        row = int(past.argmax())
         raise Unreadable(f"line {dates.index[row]}: {dates.iloc[row]} has no period {numbers[row]} in {zone}")
     return starts

@@ -42,7 +42,9 @@ def read_times(
     bare = np.isnan(offset)
     starts = clock - np.nan_to_num(offset).astype(np.int64)
     if bare.any():
-        starts[bare] = localise(clock[bare], cells[bare], choose_zone(cells[bare], options, zone), warnings, place)
+        starts[bare] = localise(
+            clock[bare], cells.loc[bare], choose_zone(cells.loc[bare], options, zone), warnings, place
+        )
     return starts
 
 
@@ -67,7 +69,7 @@ def read_clock(cells: pd.Series, options: ReadOptions, place: str = "line") -> t
         return _whole_minutes(days * 86_400, cells, place), np.full(len(text), np.nan)
     text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)[t :]?(\d\d):?(\d\d)(?:00)?", r"\1-\2-\3 \4:\5", regex=True)
     text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)\b", r"\1-\2-\3", regex=True)
-    found = pc.extract_regex(_arrow(text), _STAMP)
+    found = pc.call_function("extract_regex", [_arrow(text)], pc.ExtractRegexOptions(_STAMP))
     _refuse(found.is_null().to_numpy(zero_copy_only=False), cells, place, "is not a date and time")
     parts = {field.name: pd.Series(found.field(field.name), dtype="str") for field in found.type}
 
@@ -80,7 +82,7 @@ def read_clock(cells: pd.Series, options: ReadOptions, place: str = "line") -> t
     a, b, c = number("a"), number("b"), number("c")
     year_first = a > 31
     swap = ~year_first & ~named
-    swap &= _is_month_first(a[swap], b[swap], cells[swap], options, place)
+    swap &= _is_month_first(a[swap], b[swap], cells.loc[swap], options, place)
     year = np.where(year_first, a, np.where(c < 100, c + 2000, c))
     month, day = np.where(swap, a, b), np.where(year_first, c, np.where(swap, b, a))
     months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
@@ -102,7 +104,8 @@ def _arrow(text: pd.Series) -> pa.Array:
 
 def _refuse(wrong: np.ndarray, cells: pd.Series, place: str, cause: str) -> None:
     if wrong.any():
-        raise Unreadable(f"{place} {cells.index[wrong.argmax()]}: {cells.iloc[wrong.argmax()][:40]!r} {cause}")
+        row = int(wrong.argmax())
+        raise Unreadable(f"{place} {cells.index[row]}: {cells.iloc[row][:40]!r} {cause}")
 
 
 def _whole_minutes(seconds: Floats, cells: pd.Series, place: str) -> Ints:
@@ -148,7 +151,7 @@ def localise(clock: Ints, cells: pd.Series, zone: dt.tzinfo, warnings: list[str]
             starts[second] = later[second]
         else:
             starts[rows] = UNPLACED
-    if len(lost := cells[starts == UNPLACED]):
+    if len(lost := cells.loc[starts == UNPLACED]):
         warnings.append(
             f"{lost.iloc[0]} is in the hour that {zone} has twice, and the file does not show which is meant, so "
             f"it is left out ({len(lost)} rows in all)."

@@ -76,11 +76,11 @@ def make_track(
     rows = pd.DataFrame({"value": values, "minutes": 0 if minutes is None else minutes}, index=starts)
     if not rows.index.is_unique:
         groups = rows.groupby(level=0)
-        lowest, highest = groups["value"].min(), groups["value"].max()
-        if duplicates is None and (clash := highest - lowest > 1e-9).any():
-            at = int(lowest.index.to_numpy()[clash.to_numpy()][0])
+        lowest, highest = np.asarray(groups["value"].min()), np.asarray(groups["value"].max())
+        if duplicates is None and len(clashes := np.flatnonzero(highest - lowest > 1e-9)):
+            at = clashes[0]
             raise Unreadable(
-                f"{name} has two values for {label(at)}, {lowest[at]:g} and {highest[at]:g}; "
+                f"{name} has two values for {label(np.unique(starts)[at])}, {lowest[at]:g} and {highest[at]:g}; "
                 "remove one, or choose with --duplicates first, last or mean"
             )
         rows = groups.agg({"value": duplicates or "first", "minutes": "min"})

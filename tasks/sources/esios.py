@@ -11,7 +11,7 @@ from ...models.portfolio.sources import Esios, ReadOptions
 from ..readers.esios import INDICATORS, RESERVE_SPLIT_DAY, read_reply
 from ..readers.units import slug
 from .feed import Download, Feed, day_before_at
-from .http import Client, Reply, SourceError
+from .http import Client, RefusedError, Reply
 from .tokens import require_token
 
 TOKEN = "ESIOS_TOKEN"
@@ -57,7 +57,7 @@ def _download(settings: Esios, client: Client, indicator: int, name: str, first:
 
     def parse(reply: Reply) -> Download:
         if reply.status == 404:
-            raise SourceError(f"ESIOS has no indicator {indicator} (HTTP 404); set {name} in sources.esios.indicators")
+            raise RefusedError(f"ESIOS has no indicator {indicator} (HTTP 404); set {name} in sources.esios.indicators")
         return Download(read_reply(reply.json(), ReadOptions(), name), reply.content)
 
     return client.call(

@@ -24,7 +24,11 @@ _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 class SourceError(BidflowError):
-    """A service that is down, or refuses us."""
+    """A service that is down, and may be back soon."""
+
+
+class RefusedError(BidflowError):
+    """A call that a service will not take. Repeating it would not help, and prolongs a firewall's block."""
 
 
 class Passing(Exception):
@@ -72,7 +76,7 @@ class Client:
         self.name, self.settings, self.token_variable = name, settings, token_variable
         self.calls = 0
         self._next_call_at = 0.0
-        self._stopped: str | None = None
+        self._stopped: BidflowError | None = None
         self._session = requests.Session()
         self._session.headers["User-Agent"] = f"bidflow/{version('bidflow')}"
 
@@ -85,14 +89,14 @@ class Client:
         parse: Callable[[Reply], T],
         *,
         headers: Mapping[str, str] | None = None,
-        body: object = None,
+        body: Any = None,
         expected: Callable[[Reply], bool] = lambda reply: False,
     ) -> T:
         """`parse` gets a good reply, or an error that is `expected`. A `body` makes the call a POST."""
         cause = ""
         for attempt in range(self.settings.retries + 1):
             if self._stopped:
-                raise SourceError(self._stopped)
+                raise type(self._stopped)(str(self._stopped))
             wait_s = 0.0
             try:
                 reply = self._send(url, headers or {}, body)
@@ -110,11 +114,11 @@ class Client:
             back_off_s = min(4 * self.settings.pause_s * 2**attempt, LONGEST_WAIT_S)
             self._next_call_at = time.monotonic() + max(wait_s, back_off_s)
         tries = self.settings.retries + 1
-        raise self.stop(f"{cause} ({tries} {'try' if tries == 1 else 'tries'}). Run again to resume")
+        raise self.stop(f"{cause} ({tries} {'try' if tries == 1 else 'tries'}). Run again to resume", SourceError)
 
-    def stop(self, cause: str) -> SourceError:
-        self._stopped = redact(f"{self.name}: {cause}")
-        return SourceError(self._stopped)
+    def stop(self, cause: str, kind: type[BidflowError] = RefusedError) -> BidflowError:
+        self._stopped = kind(redact(f"{self.name}: {cause}"))
+        return self._stopped
 
     def _judge(self, reply: Reply) -> None:
         said = f"HTTP {reply.status}" + (f", {reply.reason}" if reply.reason else "")
@@ -129,13 +133,13 @@ class Client:
         if reply.status >= 500 or reply.status == 408 or (reply.status == 404 and b"NoSuchKey" in reply.content):
             raise Passing(f"it failed ({said})")
         if reply.status >= 300:
-            raise SourceError(f"{self.name}: it rejected the call ({said})")
+            raise RefusedError(f"{self.name}: it rejected the call ({said})")
         if not reply.content.strip():
             raise Passing("its reply was empty")
         if reply.is_page:
             raise Passing("it sent a web page instead of data")
 
-    def _send(self, url: str, headers: Mapping[str, str], body: object) -> Reply:
+    def _send(self, url: str, headers: Mapping[str, str], body: Any) -> Reply:
         on_loopback = urlsplit(url).hostname in _LOOPBACK
         for _ in range(MAX_REDIRECTS + 1):
             reply = self._send_once(url, headers, body)
@@ -149,7 +153,7 @@ class Client:
                 headers = {}  # the token is for the service alone
         raise Passing("it kept redirecting the call")
 
-    def _send_once(self, url: str, headers: Mapping[str, str], body: object) -> Reply:
+    def _send_once(self, url: str, headers: Mapping[str, str], body: Any) -> Reply:
         time.sleep(max(0.0, self._next_call_at - time.monotonic()))
         self.calls += 1
         timeout_s, content = self.settings.timeout_s, bytearray()

@@ -10,7 +10,7 @@ from bidflow.models.calendar import ONE_DAY, Day
 from bidflow.models.errors import InputError
 from bidflow.models.series import on_day
 from bidflow.tasks.gathering import fetch_span
-from bidflow.tasks.sources.http import SourceError
+from bidflow.tasks.sources.http import RefusedError, SourceError
 from bidflow.tasks.store import Store
 from support.live import DAY, FARM, SITE
 from support.services import Answer, market, weather
@@ -58,7 +58,7 @@ def test_an_indicator_can_be_overridden_and_an_unknown_one_is_named(live):
     live.load(live.portfolio("esios", imbalance={}, settings={"indicators": {"surplus_price_eur_mwh": 763}}))
     assert live.asked("/763")
     assert not live.asked("/686")
-    with pytest.raises(SourceError, match=r"no indicator 99 .*sources\.esios\.indicators"):
+    with pytest.raises(RefusedError, match=r"no indicator 99 .*sources\.esios\.indicators"):
         live.load(live.portfolio("esios", settings={"indicators": {PRICE: 99}}))
 
 

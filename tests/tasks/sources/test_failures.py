@@ -7,11 +7,13 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+from bidflow.models.calendar import ONE_DAY
 from bidflow.models.errors import InputError
 from bidflow.models.portfolio.sources import Service
 from bidflow.tasks.sources import http
-from bidflow.tasks.sources.http import Client, SourceError
+from bidflow.tasks.sources.http import Client, RefusedError, SourceError
 from bidflow.tasks.sources.tokens import find_token
+from support.live import DAY
 from support.services import TOKENS, Answer, Services
 
 ENDPOINTS = {
@@ -42,13 +44,13 @@ def history_days(endpoint):
 def test_a_lasting_fault_is_one_message_and_the_next_run_recovers(live, endpoint, caplog, tmp_path):
     caplog.set_level(logging.DEBUG)
     portfolio = live.portfolio(*ENDPOINTS[endpoint], days=history_days(endpoint), settings={"retries": 1})
-    hasty = live.portfolio(*ENDPOINTS[endpoint], days=history_days(endpoint), settings={"retries": 1, "timeout_s": 0.3})
+    hasty = live.portfolio(*ENDPOINTS[endpoint], days=history_days(endpoint), settings={"retries": 0, "timeout_s": 0.5})
     shown = []
     for fault, cause in CAUSES.items():
         live.services.fail(endpoint, fault, times=None)
-        with pytest.raises(SourceError, match=cause) as caught:
-            live.load(hasty if fault == "slow" else portfolio)
         stops_at_once = fault in (403, "firewall") or (fault == 429 and "meteoblue" in ENDPOINTS[endpoint])
+        with pytest.raises(RefusedError if stops_at_once else SourceError, match=cause) as caught:
+            live.load(hasty if fault == "slow" else portfolio)
         assert len(live.asked(endpoint)) <= (1 if stops_at_once else 2)
         assert "\n" not in str(caught.value)
         shown += traceback.format_exception(caught.value)
@@ -82,6 +84,16 @@ def test_an_optional_series_that_fails_is_a_warning(live):
     assert [warning for warning in inputs.warnings if "solar_forecast_mw could not be brought up to date" in warning]
 
 
+def test_past_weather_that_is_down_does_not_cost_the_mornings_forecast(live):
+    portfolio = live.portfolio("esios", "open_meteo")
+    live.load(portfolio)
+    live.set_clock(DAY, 11, 10)
+    live.services.fail("/v1/archive", 500, times=None)
+    inputs = live.load(portfolio, DAY + ONE_DAY)
+    assert inputs.table["ghi_forecast_w_m2"].iloc[-96:].notna().all()
+    assert any("past weather at Albacete could not" in warning for warning in inputs.warnings)
+
+
 def test_a_feed_that_sends_no_values_at_all_does_not_poison_the_store(live):
     live.services.fail("/600", Answer(200, {"indicator": {"id": 600, "values": []}}), times=None)
     assert "day_ahead_price_eur_mwh" not in live.load(live.portfolio("esios")).table
@@ -91,7 +103,7 @@ def test_a_feed_that_sends_no_values_at_all_does_not_poison_the_store(live):
 
 def test_a_wrong_token_is_named_and_not_repeated(live, monkeypatch):
     monkeypatch.setenv("METEOBLUE_API_KEY", "wrong-4410ce")
-    with pytest.raises(SourceError, match=r"Invalid key \*\*\*.*Check METEOBLUE_API_KEY"):
+    with pytest.raises(RefusedError, match=r"Invalid key \*\*\*.*Check METEOBLUE_API_KEY"):
         live.load(live.portfolio("omie", "meteoblue", days=1))
     monkeypatch.setenv("ESIOS_TOKEN", "two\nlines")
     with pytest.raises(InputError, match="ESIOS_TOKEN holds spaces"):
@@ -125,7 +137,7 @@ def test_calls_are_paced_and_retries_back_off(live, monkeypatch):
 
 def test_a_long_retry_after_is_not_waited_for(live):
     live.services.fail("/x", Answer(429, {}, (("Retry-After", "3600"),)))
-    with pytest.raises(SourceError, match="wait of 3600 s"):
+    with pytest.raises(RefusedError, match="wait of 3600 s"):
         status_of(Client("X", Service()), f"{live.services.url}/x")
 
 
@@ -138,7 +150,7 @@ def test_a_reply_that_trickles_in_meets_the_time_out(live):
 def test_a_reply_past_the_size_limit_is_refused(live, monkeypatch):
     monkeypatch.setattr(http, "MAX_BYTES", 10**6)
     live.services.fail("/x", Answer(200, gzip.compress(bytes(5 * 10**6)), (("Content-Encoding", "gzip"),)))
-    with pytest.raises(SourceError, match="limit of 1 MB"):
+    with pytest.raises(RefusedError, match="limit of 1 MB"):
         status_of(Client("X", Service()), f"{live.services.url}/x")
 
 
