@@ -18,15 +18,13 @@ def render_day_report(bid: Bid) -> str:
     day, levels = bid.day, fans(bid)
     warnings = list(dict.fromkeys([*bid.warnings, *bid.plan.warnings]))
     notes = list(dict.fromkeys([bid.state_source, *bid.notes, *bid.forecast.notes, *bid.risk.settlement.notes]))
-    banners = _banners(bid, warnings)
-    said = {*warnings, *(banner.text for banner in banners)}
     job = "re-bid" if bid.is_rebid else "bid"
     length = "hours" if day.period_minutes == 60 else "quarter-hours"
     return render_page(
         f"{bid.portfolio.name}: {job} for {day.date:%A} {day.date.day} {day.date:%B %Y}",
         f"{day.date} has {day.periods} {length}, shown in Madrid time. Figures are of the published offers, "
         f"settled on {len(bid.risk.settlement.outcomes):,} fresh scenarios.",
-        banners=banners,
+        banners=_banners(bid, warnings),
         tiles=[*headline_tiles(bid), *reliability_tiles(bid)],
         sections=[
             Section(
@@ -41,7 +39,7 @@ def render_day_report(bid: Bid) -> str:
                 _WARNINGS_TITLE,
                 [
                     Sentences("Warnings", warnings or ["None."]),
-                    Sentences("Assumptions", [note for note in notes if note not in said]),
+                    Sentences("Assumptions", [note for note in notes if note not in warnings]),
                 ],
             ),
             Section("The solve, the checks and goodness of fit", [_solve_table(bid), _fit_table(bid)], folded=True),

@@ -82,3 +82,11 @@ def test_clock_change_days_keep_their_periods(date, periods):
     day, portfolio = Day.of(dt.date.fromisoformat(date)), plant(reserve={}, intraday={})
     outcome, _ = actual_outcome(market(portfolio, day, days=1), portfolio, day)
     assert {paths.shape for paths in outcome.values.values()} == {(1, periods)}
+
+
+def test_an_asset_with_only_a_profile_is_settled_on_it_and_says_so():
+    portfolio = plant({"name": "works", "kind": "load", "peak_mw": 30, "profile_mw": list(range(24))})
+    day = Day.of(dt.date(2024, 10, 27))
+    outcome, notes = actual_outcome(market(portfolio, day, days=1), portfolio, day)
+    assert outcome.values["works.load_mw"][0, :5].tolist() == [0, 1, 2, 2, 3]
+    assert "stated profile" in notes[0]
