@@ -212,7 +212,7 @@ def _clear_sky_w_m2(history: History, site: Site, kind: str) -> Floats:
     from pvlib import solarposition  # late: it takes a second to import
 
     starts = history.starts(DAYS)
-    day_of_year = np.asarray(starts.to_series().dt.dayofyear)
+    day_of_year = np.asarray(starts.to_series().dt.day_of_year)
     noon_offset_h = site.longitude / 15 + solarposition.equation_of_time_spencer71(day_of_year) / 60
     hours = np.asarray((starts - starts.floor("D")).total_seconds()) / 3600 + 0.125
     zenith = solarposition.solar_zenith_analytical(
