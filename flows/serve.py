@@ -183,6 +183,7 @@ def _announce(session: Session, served: Sequence[Served]) -> None:
 
 def _keep_watch(session: Session, runners: Runners, supervisors: Sequence[Supervisor]) -> None:
     import httpx
+    from prefect.exceptions import PrefectException
 
     while True:
         if session.own_server and not session.own_server.alive:
@@ -191,11 +192,11 @@ def _keep_watch(session: Session, runners: Runners, supervisors: Sequence[Superv
         if runners.error:
             failure = BidflowError(f"the Prefect server at {shown(session.api_url)} stopped answering")
             break
-        try:
-            for supervisor in supervisors:
+        for supervisor in supervisors:
+            try:
                 supervisor.look(_now())
-        except httpx.HTTPError:  # the runners give up if it lasts
-            _say(f"The Prefect server at {shown(session.api_url)} did not answer. Trying again.")
+            except (httpx.HTTPError, PrefectException) as error:  # the runners give up if it lasts
+                _say(f"A call to {shown(session.api_url)} failed ({type(error).__name__}). Trying again.")
         time.sleep(_LOOK_EVERY_S)
     for supervisor in supervisors:
         supervisor.tell(

@@ -11,6 +11,7 @@ import httpx
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun, StateType
+from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed, Scheduled
 
 from ..deployments.schedules import daily_times
@@ -51,7 +52,6 @@ class Supervisor:
     def look(self, now: dt.datetime) -> None:
         """Called every few seconds."""
         self._report_finished_runs(now)
-        self._name_coming_runs()
         today = now.astimezone(MADRID).date()
         due, gate = in_utc(today, self._operations.bid_time), in_utc(today, GATE_TIME)
         if not self._caught_up and due <= min(now, self._started + _SCHEDULER_DELAY) and now < gate:
@@ -62,6 +62,8 @@ class Supervisor:
         if cut_off + (gate - cut_off) / 2 <= now < gate and self._alarmed_for != today:
             self._alarmed_for = today
             self._alarm(today + ONE_DAY, gate - now)
+        with suppress(httpx.HTTPStatusError, ObjectNotFound):  # a changed schedule deletes its coming runs
+            self._name_coming_runs()
 
     def tell(self, subject: str, body: str, *, show: bool = True) -> None:
         if show:
