@@ -40,7 +40,7 @@ class Sheet:
         column = next(number for number, cell in enumerate(self.head[header]) if cell)
         rows = rows_where(rows, rows[column].str.lstrip("\ufeff").str.lower() != self.head[header][column])
         for number in range(max(number for number, cell in enumerate(self.head[header]) if cell) + 1, rows.shape[1]):
-            if len(extra := rows[number][rows[number] != ""]):
+            if len(extra := rows.loc[rows[number] != ""]):
                 raise _too_many_fields(extra.index[0], self.separator)
         if rows.empty:
             raise Unreadable("it has a header but no rows of data")

@@ -78,7 +78,7 @@ def make_track(
         groups = rows.groupby(level=0)
         lowest, highest = np.asarray(groups["value"].min()), np.asarray(groups["value"].max())
         if duplicates is None and len(clashes := np.flatnonzero(highest - lowest > 1e-9)):
-            at = clashes[0]
+            at = int(clashes[0])
             raise Unreadable(
                 f"{name} has two values for {label(np.unique(starts)[at])}, {lowest[at]:g} and {highest[at]:g}; "
                 "remove one, or choose with --duplicates first, last or mean"

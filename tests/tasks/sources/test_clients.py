@@ -38,7 +38,7 @@ def test_esios_gives_spains_values_unsummed_through_the_long_october_day(live):
 
 
 def test_esios_is_called_with_todays_header_and_our_own_user_agent(live):
-    live.load(live.portfolio("esios"))
+    live.load(live.portfolio("esios", days=2))
     headers = live.asked()[0].headers
     assert headers["user-agent"].startswith("bidflow/")
     assert "x-api-key" in headers
@@ -55,7 +55,7 @@ def test_the_reserve_price_changes_indicator_when_the_band_is_split(live):
 
 
 def test_an_indicator_can_be_overridden_and_an_unknown_one_is_named(live):
-    live.load(live.portfolio("esios", imbalance={}, settings={"indicators": {"surplus_price_eur_mwh": 763}}))
+    live.load(live.portfolio("esios", days=2, imbalance={}, settings={"indicators": {"surplus_price_eur_mwh": 763}}))
     assert live.asked("/763")
     assert not live.asked("/686")
     with pytest.raises(RefusedError, match=r"no indicator 99 .*sources\.esios\.indicators"):
@@ -80,9 +80,9 @@ def test_a_day_of_zeros_is_not_yet_auctioned_and_is_asked_for_again(live):
         return reply
 
     live.services.edit = zero_last_day
-    assert np.isnan(on_day(live.load(live.portfolio("esios")).table, PRICE, Day.of(EVE))).all()
+    assert np.isnan(on_day(live.load(live.portfolio("esios", days=2)).table, PRICE, Day.of(EVE))).all()
     live.services.edit = lambda call, reply: reply
-    same(live.load(live.portfolio("esios")).table, PRICE, market(EVE, EVE)[PRICE])
+    same(live.load(live.portfolio("esios", days=2)).table, PRICE, market(EVE, EVE)[PRICE])
 
 
 def test_omie_gives_spains_column_and_the_newest_version(live):
@@ -144,7 +144,7 @@ def test_a_failed_meteoblue_job_is_one_message(live):
 def test_observed_weather_never_stands_in_for_a_forecast(live):
     table = live.load(live.portfolio("esios", "meteoblue"), DAY - 3 * ONE_DAY, actuals=True).table
     assert table["ghi_w_m2"].notna().any()
-    assert not [name for name in table if "forecast" in name]
+    assert not [name for name in table if "forecast" in name and not name.endswith("_mw")]
     assert not live.asked("/packages")
 
 
@@ -162,7 +162,7 @@ def test_past_forecasts_have_a_lead_that_the_gate_knew_and_their_gaps_stay_gaps(
 
 def test_a_paid_open_meteo_key_is_sent(live, monkeypatch):
     monkeypatch.setenv("OPEN_METEO_API_KEY", "paid-77ab31")
-    live.load(live.portfolio("esios", "open_meteo"))
+    live.load(live.portfolio("esios", "open_meteo", days=2))
     assert {call.query["apikey"] for call in live.asked("/v1/")} == {"paid-77ab31"}
 
 

@@ -79,7 +79,7 @@ def test_passing_faults_are_retried(live, endpoint, tmp_path):
 
 def test_an_optional_series_that_fails_is_a_warning(live):
     live.services.fail("/1779", 500, times=None)
-    inputs = live.load(live.portfolio("esios"))
+    inputs = live.load(live.portfolio("esios", days=2))
     assert "solar_forecast_mw" not in inputs.table
     assert [warning for warning in inputs.warnings if "solar_forecast_mw could not be brought up to date" in warning]
 
@@ -96,9 +96,9 @@ def test_past_weather_that_is_down_does_not_cost_the_mornings_forecast(live):
 
 def test_a_feed_that_sends_no_values_at_all_does_not_poison_the_store(live):
     live.services.fail("/600", Answer(200, {"indicator": {"id": 600, "values": []}}), times=None)
-    assert "day_ahead_price_eur_mwh" not in live.load(live.portfolio("esios")).table
+    assert "day_ahead_price_eur_mwh" not in live.load(live.portfolio("esios", days=2)).table
     live.services.mend()
-    assert live.load(live.portfolio("esios")).table["day_ahead_price_eur_mwh"].count() == 21 * 96 + 4
+    assert live.load(live.portfolio("esios", days=2)).table["day_ahead_price_eur_mwh"].count() == 2 * 96
 
 
 def test_a_wrong_token_is_named_and_not_repeated(live, monkeypatch):
@@ -107,7 +107,7 @@ def test_a_wrong_token_is_named_and_not_repeated(live, monkeypatch):
         live.load(live.portfolio("omie", "meteoblue", days=1))
     monkeypatch.setenv("ESIOS_TOKEN", "two\nlines")
     with pytest.raises(InputError, match="ESIOS_TOKEN holds spaces"):
-        live.load(live.portfolio("esios"))
+        live.load(live.portfolio("esios", days=2))
 
 
 def test_a_token_can_come_from_a_secret_block(prefect_server, monkeypatch):

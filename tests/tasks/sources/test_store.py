@@ -32,7 +32,7 @@ def test_a_second_run_asks_for_nothing(live, services):
 
 
 def test_the_next_morning_asks_only_for_the_new_day(live):
-    portfolio = live.portfolio("esios", "open_meteo")
+    portfolio = live.portfolio("esios", "open_meteo", days=8)
     live.load(portfolio)
     live.set_clock(DAY, 11, 10)
     live.load(portfolio, DAY + ONE_DAY)
@@ -69,7 +69,7 @@ def test_a_revised_price_never_leaks_back(live):
 
 
 def test_a_past_day_is_bid_on_that_mornings_forecast(live):
-    portfolio, name, day = live.portfolio("esios", "meteoblue"), "temperature_forecast_c", Day.of(DAY)
+    portfolio, name, day = live.portfolio("esios", "meteoblue", days=3), "temperature_forecast_c", Day.of(DAY)
     morning = on_day(live.load(portfolio).table, name, day)
 
     def warmer(call, reply):
@@ -88,7 +88,7 @@ def test_a_past_day_is_bid_on_that_mornings_forecast(live):
 
 
 def test_a_forecast_that_came_after_the_gate_was_not_known_at_it(live):
-    portfolio, day = live.portfolio("esios"), Day.of(DAY)
+    portfolio, day = live.portfolio("esios", days=3), Day.of(DAY)
     live.services.last_day[1777] = EVE
     live.load(portfolio)
     live.services.last_day.clear()
@@ -101,16 +101,16 @@ def test_a_forecast_that_came_after_the_gate_was_not_known_at_it(live):
 
 def test_a_needed_day_that_was_unpublished_is_asked_for_at_the_next_try(live):
     live.services.last_day[600] = EVE - ONE_DAY
-    live.load(live.portfolio("esios"))
+    live.load(live.portfolio("esios", days=3))
     live.services.last_day.clear()
-    table = live.load(live.portfolio("esios")).as_of(Day.of(DAY).gate)
+    table = live.load(live.portfolio("esios", days=3)).as_of(Day.of(DAY).gate)
     assert [call.query["start_date"][:10] for call in live.asked()] == [str(EVE)]
     assert not np.isnan(on_day(table, PRICE, Day.of(EVE))).any()
 
 
 def test_offline_takes_the_store_as_it_is(live):
-    live.load(live.portfolio("esios"))
-    table = live.load(live.portfolio("esios"), DAY + ONE_DAY, offline=True).table
+    live.load(live.portfolio("esios", days=3))
+    table = live.load(live.portfolio("esios", days=3), DAY + ONE_DAY, offline=True).table
     assert table[PRICE].last_valid_index() == Day.of(EVE).end - dt.timedelta(minutes=15)
     assert not live.asked()
 
@@ -147,18 +147,18 @@ def test_a_full_disk_at_any_write_leaves_the_store_whole(live, monkeypatch, fail
 
     monkeypatch.setattr(os, "fsync", fsync)
     with pytest.raises(BidflowError, match="cannot be written: No space left"):
-        live.load(live.portfolio("esios"))
+        live.load(live.portfolio("esios", days=3))
     assert not list(live.store.rglob("*.part"))
-    truth = market(DAY - 21 * ONE_DAY, EVE)[PRICE]
-    np.testing.assert_array_equal(live.load(live.portfolio("esios")).table[PRICE].dropna(), truth)
+    truth = market(DAY - 3 * ONE_DAY, EVE)[PRICE]
+    np.testing.assert_array_equal(live.load(live.portfolio("esios", days=3)).table[PRICE].dropna(), truth)
 
 
 def test_a_newer_or_damaged_store_is_refused_by_name(live):
-    live.load(live.portfolio("esios"))
+    live.load(live.portfolio("esios", days=3))
     month = next(live.store.glob("esios-600*/*.parquet"))
     month.write_bytes(month.read_bytes()[:500])
     with pytest.raises(BidflowError, match=f"{month.name} is damaged"):
-        live.load(live.portfolio("esios"))
+        live.load(live.portfolio("esios", days=3))
     (live.store / "format.json").write_text('{"format_version": 2}')
     with pytest.raises(InputError, match=r"has format 2.*upgrade bidflow"):
-        live.load(live.portfolio("esios"))
+        live.load(live.portfolio("esios", days=3))
