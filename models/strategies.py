@@ -40,7 +40,9 @@ def approach(
     if strategy == "paper":
         tree = portfolio.model_copy(update={"scenarios": portfolio.scenarios.model_copy(update={"method": "tree"})})
         return Approach(tree, make_forecast(tree, known, forecast.day), any_price=False)
-    solver = portfolio.solver.model_copy(update={"gap": min(portfolio.solver.gap, _SINGLE_OUTCOME_GAP)})
+    solver = portfolio.solver.model_copy(
+        update={"gap": min(portfolio.solver.gap, _SINGLE_OUTCOME_GAP), "gap_eur": min(portfolio.solver.gap_eur, 1)}
+    )
     exact = portfolio.model_copy(
         update={"solver": solver, "risk": portfolio.risk.model_copy(update={"cvar_weight": 0.0})}
     )

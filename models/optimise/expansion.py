@@ -13,10 +13,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..scenarios.scenario_set import ScenarioSet
 from .day_model import Bound, Variable
+from .rounding import Binaries
 from .steps import assign_steps
 from .template import Rows, Template, knowledge_of, mask_of
 
@@ -84,25 +85,17 @@ class Expansion:
         """[scenario, period] -> column."""
         return self.columns(self.template.entries[name]).T
 
-    @cached_property
-    def chains(self) -> Ints:
-        """For each binary column, a number that it shares with the same decision in other periods; else -1."""
-        chain = np.full(self.size, -1)
-        for number, variable in enumerate(self.template.model.variables):
-            if variable.binary:
-                node, first = self.nodes(mask_of(variable.knows))
-                chain[self.columns(self.template.entries[variable.name], first)] = number * len(node) + node[first]
-        return chain
-
-    @property
-    def modes(self) -> Bools:
-        """The binaries that cost nothing themselves and only switch other limits, such as a battery's direction."""
-        is_mode = np.repeat(
-            [v.binary for v in self.template.model.variables], [len(v.entries) for v in self.template.model.variables]
-        )
+    def binaries(self) -> Binaries:
+        variables = self.template.model.variables
+        variable = np.repeat(np.arange(len(variables)), [len(v.entries) for v in variables])
+        counts = np.zeros(len(variable), dtype=bool)
         for rows in (*(rows for _, rows in self.template.terms), *self.template.traces.values()):
-            is_mode[rows.entry] = False
-        return np.repeat(is_mode, self._copies)
+            counts[rows.entry] = True
+        entry = np.repeat(np.arange(len(variable)), self._copies)
+        column = np.flatnonzero(np.array([v.binary for v in variables])[variable[entry]])
+        entry = entry[column]
+        chain = variable[entry] * len(self.scenarios) + column - self._first[entry]
+        return Binaries(column, variable[entry], entry, chain, ~counts[entry])
 
     @cached_property
     def constraints(self) -> tuple[Constraints, Ints]:

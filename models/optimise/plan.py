@@ -140,7 +140,11 @@ class Planner:
 
         def is_final(answer: Answer) -> bool:
             gap = settings.gap + 1e-9 if prove else max(settings.gap, _REPLAN_GAP)
-            return answer.gap <= gap or answer.deadline_hit or answer.bound == -np.inf
+            is_close = (
+                goal.weights.get("profit", 0) + goal.weights.get("cvar", 0) >= 1
+                and answer.bound - answer.objective <= settings.gap_eur
+            )
+            return answer.gap <= gap or is_close or answer.deadline_hit or answer.bound == -np.inf
 
         def work() -> Answer:
             nonlocal problem

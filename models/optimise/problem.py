@@ -70,10 +70,7 @@ class Problem:
             )
             lower, upper = np.r_[lower, tail.lower], np.r_[upper, np.full(len(tail.lower), np.inf)]
         self.size = len(lower)
-        chains = np.r_[self.expansion.chains, np.full(self.size - self.expansion.size, -1)]
-        self.search = Search(
-            rows, lower, upper, chains, np.pad(self.expansion.modes, (0, self.size - self.expansion.size))
-        )
+        self.search = Search(rows, lower, upper, self.expansion.binaries())
 
     @property
     def has_cvar(self) -> bool:

@@ -7,17 +7,17 @@ over when the gap is still too wide.
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from .expansion import Constraints, Linear
 from .highs import Highs
+from .rounding import WHOLE, Binaries, Rule, alternating, gathering, nearest, with_retreats
 
-_WHOLE = 1e-6
+_MAX_GATHERED = 30
 _MAX_DIVE_ROUNDS = 200
 _NEARBY_NODES = 200
 
@@ -41,12 +41,11 @@ class Answer:
 class Search:
     """One warm model, solved again as its objective, bounds and limits change."""
 
-    def __init__(self, rows: Constraints, lower: Floats, upper: Floats, chains: Ints, is_mode: Bools) -> None:
+    def __init__(self, rows: Constraints, lower: Floats, upper: Floats, binaries: Binaries) -> None:
         self.rows = Constraints(rows.matrix, rows.lower.copy(), rows.upper.copy())
         self.lower, self.upper = lower, upper
         self.best = Answer()
-        self._binary = np.flatnonzero(chains >= 0)
-        self._chains, self._is_mode = chains[self._binary], is_mode[self._binary]
+        self._binaries, self._binary = binaries, binaries.column
         self._lp = Highs(rows, lower, upper)
         self._binary_entries = sparse.coo_array(rows.matrix[:, self._binary])
         self._objective = Linear(np.zeros(len(lower)))
@@ -79,19 +78,25 @@ class Search:
             return Answer(bound=-np.inf) if outcome == "infeasible" else Answer(deadline_hit=True)
         self._relaxed = self._round_freely(relaxed)
         self.best = Answer(bound=objective.at(relaxed))
-        if not self._fractional(self._relaxed).any():
-            self._offer(self._relaxed)
-        if start is not None and self.best.x is None and self._is_mode.any():
-            self._dive(self._fixed(self._binary[self._is_mode], start))
-        if self.best.gap > gap:
-            self._dive(self._relaxed)
+        open_ = self._binaries.where(self._binaries.fractional(self._relaxed))
+        if start is not None and open_.is_mode.any():
+            modes = self._binary[self._binaries.is_mode]
+            self._dive(self._fixed(modes, start[modes]), nearest)
+            if self.best.gap <= gap:
+                return self.best
+        rules = [nearest]
+        if open_.is_mode.any():  # gathering fixes one period at a time, which suits only a few chains
+            rules.append(gathering if open_.is_mode.sum() <= _MAX_GATHERED else alternating)
+        for rule in rules:
+            if self.best.gap > gap / 4:
+                self._dive(self._relaxed, rule)
         return self._outcome(gap)
 
     def nearby(self, gap: float) -> Answer:
         """Branch and bound over only those binaries on which the relaxation and the best answer differ."""
         relaxed = self._relaxed[self._binary]
         answer = relaxed.round() if self.best.x is None else self.best.x[self._binary].round()
-        agreed = np.abs(relaxed - answer) <= _WHOLE
+        agreed = np.abs(relaxed - answer) <= WHOLE
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[self._binary[agreed]] = upper[self._binary[agreed]] = answer[agreed]
         mip = self._mip(lower, upper, gap / 4)
@@ -102,7 +107,7 @@ class Search:
 
     def complete(self, start: Floats, gap: float) -> Answer:
         """Tries the best solution with every binary as in `start`."""
-        self._offer(self._fixed(self._binary, start))
+        self._offer(self._fixed(self._binary, start[self._binary]))
         self._release(self._binary)
         return self._outcome(gap)
 
@@ -120,9 +125,9 @@ class Search:
     def _outcome(self, gap: float) -> Answer:
         return replace(self.best, deadline_hit=self.best.gap > gap and time.monotonic() >= self._until)
 
-    def _fixed(self, columns: Ints, x: Floats) -> Floats | None:
-        """Holds these binaries as in `x` and solves."""
-        values = x[columns].round().clip(self.lower[columns], self.upper[columns])
+    def _fixed(self, columns: Ints, values: Floats) -> Floats | None:
+        """Holds these binaries at these values and solves."""
+        values = values.round().clip(self.lower[columns], self.upper[columns])
         self._lp.bound_columns(values, values, columns)
         solved = self._lp.x if self._lp.run(self._until) == "solved" else None
         return None if solved is None else self._round_freely(solved)
@@ -134,16 +139,15 @@ class Search:
         if x is not None and self._objective.at(x) > self.best.objective:
             self.best = replace(self.best, x=x, objective=self._objective.at(x))
 
-    def _fractional(self, x: Floats) -> Bools:
-        return np.abs(x[self._binary] - x[self._binary].round()) > _WHOLE
-
     def _round_freely(self, x: Floats) -> Floats:
         """Rounds the binaries that cost nothing and break no row, such as an idle battery's mode."""
         x, entries = x.copy(), self._binary_entries
         for direction in (np.ceil, np.floor):
             values = x[self._binary]
             move = np.where(
-                self._fractional(x) & (self._objective.vector[self._binary] == 0), direction(values) - values, 0
+                self._binaries.fractional(x) & (self._objective.vector[self._binary] == 0),
+                direction(values) - values,
+                0,
             )
             if not move.any():
                 continue
@@ -151,45 +155,25 @@ class Search:
             while move.any():
                 change = entries @ move
                 moved = activity + change
-                broken = (change != 0) & ((moved < self.rows.lower - _WHOLE) | (moved > self.rows.upper + _WHOLE))
+                broken = (change != 0) & ((moved < self.rows.lower - WHOLE) | (moved > self.rows.upper + WHOLE))
                 if not broken.any():
                     break
                 move[entries.col[broken[entries.row]]] = 0
             x[self._binary] += move
         return x
 
-    def _dive(self, x: Floats | None) -> None:
+    def _dive(self, x: Floats | None, rule: Rule) -> None:
         """Fixes a few decisions of every chain, solves again, and repeats."""
         for _ in range(_MAX_DIVE_ROUNDS):
-            if x is None or not self._fractional(x).any():
+            if x is None or not self._binaries.fractional(x).any():
                 self._offer(x)
                 break
-            solved = None
-            for columns, target in self._fixings(x):
-                if (solved := self._fixed(columns, target)) is not None:
+            open_ = self._binaries.where(self._binaries.fractional(x))
+            for chosen, target in with_retreats(rule, open_, x[open_.column]):
+                if (x := self._fixed(open_.column[chosen], target[chosen])) is not None:
                     break
-                self._release(columns)
-            x = solved
+                self._release(open_.column[chosen])
         self._release(self._binary)
-
-    def _fixings(self, x: Floats) -> Iterator[tuple[Ints, Floats]]:
-        """Binaries to fix next and their values: first the boldest choice, then retreats in case it is infeasible."""
-        open_ = np.flatnonzero(self._fractional(x))
-        columns, chain = self._binary[open_], np.unique(self._chains[open_], return_inverse=True)[1]
-        target = np.floor(x + 0.5)
-        error = x[columns] - target[columns]
-        # A mode that is a little on in many periods stands for one that is fully on in a few.
-        drift = np.bincount(chain, error)[chain]
-        drifts = self._is_mode[open_] & (np.abs(drift) > 0.5)
-        order = np.lexsort((np.where(drifts, -error * np.sign(drift), np.abs(error)).round(6), chain))
-        leads = order[np.unique(chain[order], return_index=True)[1]]
-        target[columns[drifts]] = 1 - target[columns[drifts]]
-        alike = ~drifts & (self._is_mode[open_] | (np.abs(error - error[leads][chain]) <= _WHOLE))
-        alike[leads] = True
-        yield columns[alike], target
-        yield columns[leads], target
-        yield columns[leads[:1]], target
-        yield columns[leads[:1]], 1 - target
 
     def _mip(self, lower: Floats, upper: Floats, gap: float) -> Highs:
         binary = np.zeros(len(lower), dtype=bool)

@@ -35,5 +35,7 @@ class SolverSettings(Section):
 
     gap: float = Field(default=0.005, ge=0, le=0.5)
     """Stop once the answer is proved within this share of the best possible."""
+    gap_eur: float = Field(default=25, ge=0, le=1e9)
+    """Stop also once it is proved within this many euros, which matters on days that earn next to nothing."""
     deadline_s: float = Field(default=300, gt=0, le=86_400)
     """Stop after this long. A feasible answer is then published with its gap and a warning."""

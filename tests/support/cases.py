@@ -36,7 +36,7 @@ THERMAL = {"name": "gas", "kind": "thermal", "min_mw": 20, "max_mw": 100, "cost"
 
 def portfolio_of(*assets, **tables):
     """Solved to optimality unless the test says otherwise."""
-    return Portfolio.model_validate({"name": "case", "assets": assets, "solver": {"gap": 0}, **tables})
+    return Portfolio.model_validate({"name": "case", "assets": assets, "solver": {"gap": 0, "gap_eur": 0}, **tables})
 
 
 def scenarios_of(prices, series=None, *, day=HOURLY, draws=1, spreads=(10, 10)):
