@@ -2,15 +2,16 @@
 
 import datetime as dt
 import enum
-from importlib import import_module
+import signal
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from ..models.errors import InputError
 from . import terminal
 from .environment import prepare_environment
+from .launch import run_flow
 from .options import DEFAULT_OUT, Data, FirstDay, LastDay, OpenDay, Out, PortfolioFile, Simulated, day_option
 from .outcome import Outcome
 
@@ -27,6 +28,7 @@ class Strategy(enum.StrEnum):
 
 def main() -> None:
     prepare_environment()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as tidily as for Ctrl-C
     app(prog_name="bidflow")
 
 
@@ -50,7 +52,7 @@ def demo(day: OpenDay = None, out: Out = DEFAULT_OUT) -> None:
     """Bid a day for a bundled portfolio on a simulated market."""
     from ..tasks.examples import example_path
 
-    _run_flow("bid", example_path("demo"), day=day, out=out, simulated=True)
+    run_flow("bid", example_path("demo"), day=day, out=out, simulated=True)
 
 
 @app.command()
@@ -115,7 +117,7 @@ def read(
 @app.command()
 def fetch(portfolio: PortfolioFile, first: FirstDay, last: LastDay, out: Out = DEFAULT_OUT) -> None:
     """Fill the store from the portfolio's sources."""
-    _run_flow("fetch", portfolio, first=first, last=last, out=out)
+    run_flow("fetch", portfolio, first=first, last=last, out=out)
 
 
 @app.command()
@@ -130,7 +132,7 @@ def bid(
     ] = None,
 ) -> None:
     """Make, check and publish a day's offers and risk report."""
-    _run_flow("bid", portfolio, day=day, out=out, data=data, simulated=simulated, state=state)
+    run_flow("bid", portfolio, day=day, out=out, data=data, simulated=simulated, state=state)
 
 
 @app.command()
@@ -142,7 +144,7 @@ def rebid(
     simulated: Simulated = False,
 ) -> None:
     """After the auction, make firm reserve and intraday offers."""
-    _run_flow("rebid", portfolio, day=day, out=out, data=data, simulated=simulated)
+    run_flow("rebid", portfolio, day=day, out=out, data=data, simulated=simulated)
 
 
 @app.command()
@@ -157,7 +159,7 @@ def settle(
     ] = None,
 ) -> None:
     """Settle the published bid against what happened."""
-    _run_flow("settle", portfolio, day=day, out=out, data=data, simulated=simulated, state=state)
+    run_flow("settle", portfolio, day=day, out=out, data=data, simulated=simulated, state=state)
 
 
 @app.command()
@@ -173,7 +175,7 @@ def backfill(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
 ) -> None:
     """Bid and settle past days, beside simpler strategies."""
-    _run_flow(
+    run_flow(
         "backfill",
         portfolio,
         first=first,
@@ -203,7 +205,7 @@ def frontier(
         from ..tasks.portfolio_file import load_portfolio
 
         check_front(load_portfolio(portfolio), against, points)
-    _run_flow("frontier", portfolio, against=against, points=points, day=day, out=out, data=data, simulated=simulated)
+    run_flow("frontier", portfolio, against=against, points=points, day=day, out=out, data=data, simulated=simulated)
 
 
 @app.command()
@@ -215,7 +217,7 @@ def compare(
     simulated: Simulated = False,
 ) -> None:
     """Compare joint with separate bidding."""
-    _run_flow("compare", portfolio, day=day, out=out, data=data, simulated=simulated)
+    run_flow("compare", portfolio, day=day, out=out, data=data, simulated=simulated)
 
 
 @app.command()
@@ -235,7 +237,7 @@ def sweep(
         from ..tasks.study_inputs import swept_portfolios
 
         swept_portfolios(load_portfolio(portfolio), Setting.parse(setting))
-    _run_flow("sweep", portfolio, setting=setting, day=day, out=out, data=data, simulated=simulated, compare=compare)
+    run_flow("sweep", portfolio, setting=setting, day=day, out=out, data=data, simulated=simulated, compare=compare)
 
 
 @app.command()
@@ -262,52 +264,3 @@ def serve(
         from .serve import serve
 
         serve(portfolios=portfolios, out=out, port=port, data=data, simulated=simulated)
-
-
-def _run_flow(name: str, portfolio: Path, **parameters: Any) -> None:
-    """Refuses what can be refused at once, then runs the flow of this name and prints its outcome."""
-    with terminal.command():
-        _refuse_early(name, portfolio, parameters)
-        from ..tasks.progress import stage
-        from .runtime import prefect_session
-
-        with prefect_session() as prefect:
-            with stage("Start"):
-                flow = getattr(import_module(f".{name}", __package__), name)  # while Prefect's server starts
-                if name != "fetch":
-                    from ..expectations.suite import load_great_expectations
-
-                    load_great_expectations()
-                prefect.wait()
-            absolute = {key: _absolute(value) for key, value in parameters.items()}
-            outcome = flow(portfolio=portfolio.absolute(), **absolute)
-    terminal.show(outcome)
-
-
-def _refuse_early(name: str, portfolio: Path, parameters: dict[str, Any]) -> None:
-    from ..tasks.portfolio_file import load_portfolio
-    from ..tasks.publish import Outputs
-    from ..tasks.state_file import read_state_file
-
-    loaded = load_portfolio(portfolio)
-    if "first" in parameters and parameters["first"] > parameters["last"]:
-        raise InputError(f"--from {parameters['first']} is after --to {parameters['last']}.")
-    if parameters.get("data") and parameters.get("simulated"):
-        raise InputError("Give --data or --simulated, not both.")
-    if missing := [str(path) for path in parameters.get("data") or () if not path.exists()]:
-        raise InputError(f"No such --data file: {', '.join(missing)}")
-    has_data = parameters.get("data") or parameters.get("simulated") or loaded.simulation or loaded.sources
-    if not has_data and name not in ("fetch", "rebid", "settle"):
-        from ..tasks.inputs import require_sources
-
-        require_sources(loaded, portfolio)
-    if parameters.get("state"):
-        read_state_file(parameters["state"], loaded)
-    Outputs(parameters["out"], loaded.name).check_writable()
-
-
-def _absolute(value: Any) -> Any:
-    """So that a run's parameters in the Prefect UI say which files were meant."""
-    if isinstance(value, list):
-        return [_absolute(item) for item in value]
-    return value.absolute() if isinstance(value, Path) else value

@@ -105,7 +105,7 @@ def read_summary(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
 
 def _read_offers(content: bytes) -> pd.DataFrame:
     """Names stay text, even a unit called 007 or NA."""
-    table = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)[list(OFFER_COLUMNS)]
+    table = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False).loc[:, list(OFFER_COLUMNS)]
     return table.astype({"period": int, "step": int, "price": float, "quantity_mw": float})
 
 

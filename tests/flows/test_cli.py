@@ -16,6 +16,7 @@ from bidflow.tasks.portfolio_file import load_portfolio, validate_portfolio
 from bidflow.tasks.sources.tokens import find_token
 from support.commands import run
 from support.live_days import DAY, PLANT
+from support.webhook import webhook
 
 
 @pytest.fixture
@@ -91,6 +92,17 @@ def test_a_name_that_could_act_is_refused_by_name(portfolio, key, name):
 )
 def test_bad_arguments_are_answered_before_prefect_starts(portfolio, arguments, message):
     assert message in run(arguments[0], portfolio, *arguments[1:], status=2).stderr
+
+
+def test_an_unattended_live_run_that_cannot_start_tells_people(portfolio, monkeypatch):
+    portfolio.write_text(portfolio.read_text().replace("capacity_mw", "capasity_mw"))
+    with webhook() as hook:
+        monkeypatch.setenv("BIDFLOW_WEBHOOK_URL", hook.url)
+        run("bid", portfolio, "--simulated", status=2)
+        run("bid", portfolio, status=2)
+
+    [message] = hook.messages
+    assert "bid could not start" in message["subject"] and "capasity_mw" in message["body"]
 
 
 def test_read_prints_a_table_and_takes_the_options_that_its_messages_name(tmp_path):

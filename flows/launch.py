@@ -1,0 +1,80 @@
+"""Runs a flow from the command line. Whatever can be refused at once is refused before Prefect is imported."""
+
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..models.errors import BidflowError, InputError
+from ..tasks.progress import stage
+from . import terminal
+
+_DAILY_JOBS = ("bid", "rebid", "settle")
+
+
+def run_flow(name: str, portfolio: Path, **parameters: Any) -> None:
+    """Runs the flow `name` of the module `name`, and prints its outcome."""
+    with terminal.command():
+        from . import runtime
+
+        has_run = False
+        try:
+            _refuse_early(name, portfolio, parameters)
+            with runtime.prefect_session() as session:
+                with stage("Start"):
+                    flow = _import_flow(name)  # while Prefect's server starts
+                    session.wait()
+                has_run = True  # from here on, the flow's own hooks tell of a failure
+                outcome = flow(
+                    **{key: _absolute(value) for key, value in {"portfolio": portfolio, **parameters}.items()}
+                )
+        except BidflowError as error:
+            if not has_run and _is_unattended_and_live(name, parameters):
+                from .refusals import tell_about
+
+                body = f"{error}\nPortfolio: {portfolio.absolute()}"
+                terminal.warn(tell_about(portfolio, f"bidflow: {name} could not start", body))
+            raise
+        terminal.show(outcome)
+
+
+def _refuse_early(name: str, portfolio: Path, parameters: dict[str, Any]) -> None:
+    from ..tasks.portfolio_file import load_portfolio
+    from ..tasks.publish import Outputs
+    from ..tasks.state_file import read_state_file
+
+    loaded, data, simulated = load_portfolio(portfolio), parameters.get("data"), parameters.get("simulated")
+    if "first" in parameters and parameters["first"] > parameters["last"]:
+        raise InputError(f"--from {parameters['first']} is after --to {parameters['last']}.")
+    if data and simulated:
+        raise InputError("Give --data or --simulated, not both.")
+    if missing := [str(path) for path in data or () if not os.path.exists(path)]:
+        raise InputError(f"No such --data file: {', '.join(missing)}")
+    if not (data or simulated or loaded.simulation or loaded.sources or name in ("fetch", "rebid", "settle")):
+        from ..tasks.inputs import require_sources
+
+        require_sources(loaded, portfolio)
+    if parameters.get("state") and name == "bid":  # a settlement checks it against the recorded portfolio
+        read_state_file(parameters["state"], loaded, parameters["day"])
+    Outputs(parameters["out"], loaded.name).check_writable()
+
+
+def _import_flow(name: str) -> Any:
+    flow = getattr(import_module(f".{name}", __package__), name)
+    if name not in ("fetch", "settle"):
+        from ..expectations.suite import load_great_expectations
+
+        load_great_expectations()
+    return flow
+
+
+def _is_unattended_and_live(name: str, parameters: dict[str, Any]) -> bool:
+    return name in _DAILY_JOBS and not (parameters.get("data") or parameters.get("simulated") or sys.stderr.isatty())
+
+
+def _absolute(value: Any) -> Any:
+    """So that a run's parameters in the Prefect UI say which files were meant."""
+    if isinstance(value, list):
+        return [_absolute(item) for item in value]
+    return value.absolute() if isinstance(value, Path) else value
