@@ -1,21 +1,22 @@
 """Bids and settles past days, beside simpler strategies."""
 
 import datetime as dt
-from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from prefect import flow
 
+from ..models.calendar import MADRID, ONE_DAY, in_utc
 from ..models.earnings import earnings, same_days
 from ..models.errors import BidflowError, InputError
 from ..models.strategies import STRATEGIES, Strategy
 from ..tasks.backfill.fingerprints import setup_fingerprint
-from ..tasks.backfill.month import Backfill, Month, months_of
+from ..tasks.backfill.month import Backfill, months_of, skip_unchanged
 from ..tasks.backfill.results import Results, left_out_warning, publish_results
 from ..tasks.backfill.stored import ERROR, FOLDER, SETTLED, day_folder
-from ..tasks.inputs import load_inputs
+from ..tasks.inputs import Inputs, load_inputs
 from ..tasks.portfolio_file import load_portfolio
 from ..tasks.progress import bar
 from ..tasks.publish import Outputs
@@ -65,25 +66,18 @@ def backfill(
     outputs = Outputs(out, plant.name)
     outputs.check_writable()
 
-    with closing(DaskRunner(scheduler, workers) if scheduler else LocalRunner(workers or available_cores())) as runner:
-        inputs = run(
-            "Load",
-            load_inputs,
-            plant,
-            portfolio,
-            first,
-            last,
-            data=data or (),
-            simulated=simulated,
-            out=out,
-            actuals=True,
-        )
+    with ExitStack() as stack:
+        cluster = stack.enter_context(closing(DaskRunner(scheduler, workers))) if scheduler else None
+        load = partial(load_inputs, data=data or (), simulated=simulated, out=out, actuals=True)
+        inputs = run("Load", load, plant, portfolio, first, last)
+        _require_data_in_span(inputs, first, last)
         job = Backfill(plant, inputs, outputs, setup_fingerprint(plant, inputs.simulated))
-        months = months_of(job, first, last, chosen, runner.slots)
-        run("Skip unchanged days", _skip_unchanged, months)
-        bids_left = sum(month.bids_left for month in months)
-        with bar("Bids", bids_left) as advance:
-            run_months(months, runner, advance)
+        slots = cluster.slots if cluster else workers or available_cores()
+        months = months_of(job, first, last, chosen, slots)
+        due = run("Skip unchanged days", skip_unchanged, months)
+        runner = cluster or stack.enter_context(closing(LocalRunner(min(slots, len(due)))))
+        with bar("Bids", sum(month.bids_left for month in due)) as advance:
+            run_months(due, runner, advance)
     results = run("Report", publish_results, job)
 
     table = results.table
@@ -95,11 +89,12 @@ def backfill(
     return outcome
 
 
-def _skip_unchanged(months: Sequence[Month]) -> None:
-    """Before the progress bar starts, so that its time left counts only work."""
-    for month in months:
-        while month.dates_left and month.skip_if_unchanged():
-            pass
+def _require_data_in_span(inputs: Inputs, first: dt.date, last: dt.date) -> None:
+    """A wrong file or year must not mark every day as missing, least of all days that are settled already."""
+    times = inputs.table.index
+    if len(times) and (times[-1] < in_utc(first) or times[0] >= in_utc(last + ONE_DAY)):
+        begins, ends = (time.astimezone(MADRID).date() for time in times[[0, -1]])
+        raise BidflowError(f"No day from {first} to {last} could be settled: the data runs from {begins} to {ends}.")
 
 
 def _outcome(job: Backfill, span: str, rows: pd.DataFrame, results: Results, reused: int) -> Outcome:

@@ -39,7 +39,7 @@ class DayRunner(Protocol):
 
 def run_months(months: Sequence[Month], runner: DayRunner, advance: Callable[[int], None]) -> None:
     """A free slot takes the next day of the month that has most left, so that all slots are busy to the end."""
-    waiting = [month for month in months if month.dates_left]
+    waiting = list(months)
     lock, stopping = threading.Lock(), threading.Event()
 
     def take() -> Month | None:

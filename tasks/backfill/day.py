@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -28,6 +29,7 @@ from ...models.settlement.settle import Settlement, settle
 from ...models.strategies import Strategy, approach
 from ..bidding import Findings, Situation, bid_by, check_offers
 from ..day_files import as_csv, bid_summary, marked, realised_summary, table_marks
+from ..publish import strict_json
 from ..reports.settled_day import render_settled_day
 from ..stopwatch import Stopwatch
 from .stored import ERROR, FAILED, MISSING_DATA
@@ -163,4 +165,5 @@ def _summary(bid: Bid, settlement: Settlement, forecast_table: pd.DataFrame) -> 
         delivered_mwh=round(hours * float(delivered_mw), 3),
         forecast_errors=forecast_errors(forecast_table, settlement.outcomes),
     )
-    return bid_summary(bid, {}) | realised | {"cause": ""}
+    # Through JSON here, so that a figure that cannot be stored fails this day and not the run.
+    return json.loads(strict_json(bid_summary(bid, {}) | realised | {"cause": ""}))

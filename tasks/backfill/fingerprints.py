@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ...models.errors import BidflowError
 from ...models.portfolio.schema import Portfolio
 from ..day_files import versions
 from ..record import NOT_RECORDED
@@ -33,9 +32,9 @@ def setup_fingerprint(portfolio: Portfolio, simulated: bool) -> str:
     return hashlib.sha256(f"{code_fingerprint()} {simulated} {settings}".encode()).hexdigest()
 
 
-def inputs_fingerprint(data: DayData | BidflowError) -> str:
+def inputs_fingerprint(data: DayData | Exception) -> str:
     """Of what the day reads and nothing else, so later days and unused series may change freely."""
-    if isinstance(data, BidflowError):
+    if isinstance(data, Exception):
         return hashlib.sha256(str(data).encode()).hexdigest()
     tables = [known.table for known in (data.at_gate, data.after_auction) if known]
     columns = [(name, table[name].to_numpy()) for table in tables for name in table]

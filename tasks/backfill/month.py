@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...models.calendar import ONE_DAY
-from ...models.errors import BidflowError
 from ...models.gate import known_at_gate
 from ...models.outcome import actual_outcome
 from ...models.portfolio.schema import Portfolio
@@ -64,19 +63,20 @@ class Month:
 
     def _advance(self, run_day: RunDay | None) -> bool:
         backfill, date = self._backfill, self.dates_left[0]
-        data: DayData | BidflowError
+        data: DayData | Exception
         try:
             data = _cut(backfill.portfolio, backfill.inputs, date)
-        except BidflowError as error:
+        except Exception as error:
             data = error
         inputs = backfill.inputs_by_day[str(date)] = inputs_fingerprint(data)
         summaries = {strategy: self._unchanged(strategy, date, inputs) for strategy in self._starts}
         due: dict[Strategy, Start] = {name: start for name, start in self._starts.items() if summaries[name] is None}
-        if isinstance(data, BidflowError) or not due:
-            results = dict.fromkeys(due, failure(data)) if isinstance(data, BidflowError) else {}
-        elif run_day is None:
-            return False
-        else:
+        results: Mapping[Strategy, DayResult] = {}
+        if isinstance(data, Exception):
+            results = dict.fromkeys(due, failure(data))
+        elif due:
+            if run_day is None:
+                return False
             results = run_day(DayJob(backfill.portfolio, data, due, backfill.inputs.simulated))
         for strategy, found in summaries.items():
             summary = found or self._publish(strategy, date, inputs, results[strategy])
@@ -128,6 +128,14 @@ def months_of(
     months = [list(its) for _, its in itertools.groupby(dates, lambda date: (date.year, date.month))]
     ways = min(len(strategies), math.ceil(workers / len(months)))
     return [Month(backfill, its, strategies[way::ways]) for its in months for way in range(ways)]
+
+
+def skip_unchanged(months: Sequence[Month]) -> list[Month]:
+    """The months with work left. Skipping comes first, so that the time left is judged on work alone."""
+    for month in months:
+        while month.dates_left and month.skip_if_unchanged():
+            pass
+    return [month for month in months if month.dates_left]
 
 
 def _cut(portfolio: Portfolio, inputs: Inputs, date: dt.date) -> DayData:

@@ -77,13 +77,25 @@ def read_results(folder: Path, setup: str, inputs_by_day: Mapping[str, str]) -> 
         left_out += len(published) - len(current)
         rows += [_row(summary) for summary in current]
         settled = [summary for summary in current if summary["status"] == SETTLED]
-        remarks.update({text for summary in settled for text in [*summary["warnings"], *summary["notes"]]})
+        remarks.update(_remarks(settled))
         if settled:  # the strategies share one forecast
             by_series = settled[0]["settlement"]["forecast_errors"]
             errors += [{"day": day, "series": name, **sums} for name, sums in by_series.items()]
         yesterday = {(summary["strategy"], day): summary for summary in settled}
+    # An earlier run that overshot its data says nothing about the days that were settled.
+    days = [row["day"] for row in rows if row["status"] == SETTLED or row["day"] in inputs_by_day]
+    rows = [row for row in rows if days and days[0] <= row["day"] <= days[-1]]
     table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys([*_MONEY, *_CASH, *_FIGURES], float))
     return Results(table, pd.DataFrame(errors, columns=_ERROR_COLUMNS), remarks, left_out)
+
+
+def _remarks(settled: list[dict[str, Any]]) -> list[str]:
+    """One day's warnings and assumptions. Those that not all strategies share say whose they are."""
+    whose: dict[str, list[str]] = {}
+    for summary in settled:
+        for text in dict.fromkeys([*summary["warnings"], *summary["notes"]]):
+            whose.setdefault(text, []).append(summary["strategy"])
+    return [text if len(names) == len(settled) else f"{', '.join(names)}: {text}" for text, names in whose.items()]
 
 
 def _follows(summary: dict[str, Any], yesterday: Mapping[tuple[str, str], dict[str, Any]]) -> bool:

@@ -66,9 +66,8 @@ def render_backfill_report(
     errors = forecast_errors.loc[forecast_errors["day"].isin(own["day"])]
     return render_page(
         title,
-        f"Each day was bid with what was known at its gate, and settled against what happened. Figures are for {lead} "
-        f"unless named, on the {_days(len(own))} of {results['day'].nunique():,} that "
-        f"{'all strategies compared' if len(totals) > 1 else 'it'} settled.",
+        f"Each day was bid with what was known at its gate, and settled against what happened. Figures cover "
+        f"{len(own):,} of {_days(results['day'].nunique())}, and are for the {lead} strategy unless another is named.",
         banners=banners,
         tiles=_tiles(portfolio, totals[lead]),
         sections=[
@@ -77,8 +76,9 @@ def render_backfill_report(
                 [
                     charts.cumulative(rows, view),
                     charts.against_point(rows, view) or charts.by_day(own, view),
-                    *(_strategy_table(portfolio, its, place > 0) for place, its in enumerate(compared)),
+                    _strategy_table(portfolio, rows, is_shorter=False),
                     _market_table(portfolio, rows),
+                    *(_strategy_table(portfolio, fewer, is_shorter=True) for fewer in compared[1:]),
                 ],
             ),
             Section(
@@ -117,7 +117,7 @@ def _tiles(portfolio: Portfolio, total: Earnings) -> list[Tile]:
     ]
     if total.behind_perfect_eur is not None:
         if sign > 0 and total.share_of_perfect is not None:
-            note = f"Which earned {euros(total.realised_eur + total.behind_perfect_eur)}"
+            note = f"Perfect foresight: {euros(total.realised_eur + total.behind_perfect_eur)}"
             tiles.append(Tile("Share of perfect foresight", percent(total.share_of_perfect), note))
         else:
             tiles.append(Tile("Behind perfect foresight", euros(total.behind_perfect_eur)))
