@@ -195,7 +195,7 @@ class _BatteryOperator(Operator):
         super().__init__(shift)
         self._asset, planned = asset, shift.planned
         self._charge_mw, self._discharge_mw = asset.power_limits_mw(shift.day)
-        self._level_mwh = np.full(len(planned["power_mw"]), shift.state["energy_mwh"])
+        self._level_mwh = np.full(len(planned["power_mw"]), shift.state["energy_mwh"], dtype=float)
         self._cycles_left_mwh = np.full_like(self._level_mwh, asset.cycle_limit_mwh)
         kept_free_mwh = planned.get("footroom_mw", 0) * shift.reserve_backing_h * asset.charge_efficiency
         room_mwh = asset.energy_mwh - planned["energy_mwh"] - kept_free_mwh

@@ -54,7 +54,7 @@ class Pv(VariableOutput):
         sun = solarposition.ephemeris(times, site.latitude, site.longitude)
         zenith_deg, azimuth_deg = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
         ghi_w_m2 = weather["ghi_w_m2"]
-        parts = irradiance.erbs(ghi_w_m2, zenith_deg, times.to_series().dt.dayofyear.to_numpy())
+        parts = irradiance.erbs(ghi_w_m2, zenith_deg, times.to_series().dt.day_of_year.to_numpy())
         plane_w_m2 = irradiance.get_total_irradiance(
             self.tilt_deg, self.azimuth_deg, zenith_deg, azimuth_deg, parts["dni"], ghi_w_m2, parts["dhi"]
         )["poa_global"]

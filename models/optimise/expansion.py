@@ -128,7 +128,8 @@ class Expansion:
             if variable.name in overrides or callable(variable.lower) or callable(variable.upper):
                 columns = self.columns_of(variable.name)
                 low, high = overrides.get(variable.name, (variable.lower, variable.upper))
-                lower[columns], upper[columns] = -np.inf, np.inf
+                if not variable.binary:  # a binary's own bounds come from its state, and no override lifts them
+                    lower[columns], upper[columns] = -np.inf, np.inf
                 for tighten, target, bound in ((np.maximum, lower, low), (np.minimum, upper, high)):
                     values = np.broadcast_to(bound(scenarios) if callable(bound) else bound, columns.shape)
                     tighten.at(target, columns.ravel(), values.ravel())

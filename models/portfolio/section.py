@@ -23,4 +23,6 @@ Hours = Annotated[float, Field(ge=0, le=8760)]
 class Section(BaseModel):
     """Frozen, and refuses unknown keys. A field's docstring is its entry in the portfolio reference."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True, validate_default=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
