@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from bidflow.models.calendar import Day
 from bidflow.models.errors import InputError
+from bidflow.models.forecast.history import History
 from support.reading import read, save
 
 PRICE = "day_ahead_price_eur_mwh"
@@ -146,3 +147,9 @@ def test_meteoblues_missing_mark_is_missing(tmp_path):
     text = "UNIT;;;;;km/h\nUTC_OFFSET;;;;;2\nYear;Month;Day;Hour;Minute;Wind Speed  [80 m above gnd]\n"
     text += "".join(f"2019;03;04;0{hour};00;{value}\n" for hour, value in enumerate((36, -999, 18)))
     assert list(read(save(tmp_path, text))[0]["wind_speed_80m_ms"].fillna(-1)) == [10, -1, 5]
+
+
+@pytest.mark.parametrize("good_friday", [dt.date(2026, 4, 3), dt.date(2040, 3, 30)])
+def test_holidays_do_not_end_with_a_fixed_table(good_friday):
+    """home-assistant 161231."""
+    assert History(pd.DataFrame(), Day.of(good_friday)).holidays[-1]
