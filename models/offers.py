@@ -117,6 +117,8 @@ def _day_ahead(plan: Plan, unit: str, any_price: bool, steer_eur_kg: float) -> I
                 sell_out_mw = 0.0 if merit.sell_out_mw is None else merit.sell_out_mw[t]
             if "on" in trace and portfolio.decisions.commitment == "before_auction":
                 sell_out_mw *= trace["on"][0, t]
+            if "may_sell_out" in trace:
+                sell_out_mw *= trace["may_sell_out"][0, t]
             shares.append(tails.Share(merit, mean(trace["power_mw"], lowest, t), highest_mw, sell_out_mw))
         sampled = tails.Sampled(
             prices[:, t].min(), prices[:, t].max(), prices.max(), mean(scenarios.values[SURPLUS_PRICE], highest, t)

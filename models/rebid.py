@@ -25,7 +25,6 @@ def rebid(
         for unit in portfolio.units
     }
     planner = CommittedPlanner(portfolio, states, offers.held)
-    weight = portfolio.risk.cvar_weight
-    goal = Goal({"profit": 1 - weight, "cvar": weight, "penalty": -weight, "emissions": -offers.steer_eur_kg})
+    goal = Goal.of(portfolio, offers.steer_eur_kg)
     plan = planner.solve(forecast.after_auction(day_ahead_eur_mwh), cleared, goal, prove=True)
     return plan, make_offers(plan, any_price, firm=True)

@@ -202,6 +202,7 @@ class _BatteryOperator(Operator):
         self._room_ahead_mwh = np.minimum.accumulate(room_mwh[:, ::-1], axis=1)[:, ::-1]
         taken_mwh = planned["power_mw"].clip(0) * shift.day.period_h / asset.discharge_efficiency
         self._taken_later_mwh = taken_mwh.sum(axis=1, keepdims=True) - taken_mwh.cumsum(axis=1)
+        self._dearest_eur_mwh = np.abs(shift.day_ahead_eur_mwh).max(axis=1) + asset.wear_cost_eur_mwh
         self._sources = [] if asset.buys else sorted(set(asset.charge_from or ()))
         self.trace = {name: values for name, values in self.trace.items() if not name.startswith("from_")}
 
@@ -226,11 +227,18 @@ class _BatteryOperator(Operator):
             highest_mw - headroom_mw, self._power_to_reach(np.maximum(planned_mwh, self._level_mwh - spare_mwh))
         )
         down_to_mw = np.maximum(lowest_mw + footroom_mw, self._power_to_reach(planned_mwh + self._room_ahead_mwh[:, t]))
+        up_to_mw, down_to_mw = np.maximum(up_to_mw, power_mw), np.minimum(down_to_mw, power_mw)
         # Energy held beyond the plan may never be sold, so it is worth taking in only what would otherwise be unpaid.
         return Options(
             power_mw,
-            up=[Tranche((up_to_mw - power_mw).clip(0), asset.wear_cost_eur_mwh, weighted=False)],
-            down=[Tranche((power_mw - down_to_mw).clip(0), 0.0, weighted=False)],
+            up=[
+                Tranche(up_to_mw - power_mw, asset.wear_cost_eur_mwh, weighted=False),
+                Tranche((highest_mw - headroom_mw - up_to_mw).clip(0), self._dearest_eur_mwh, last_resort=True),
+            ],
+            down=[
+                Tranche(power_mw - down_to_mw, 0.0, weighted=False),
+                Tranche((down_to_mw - lowest_mw - footroom_mw).clip(0), -self._dearest_eur_mwh, last_resort=True),
+            ],
         )
 
     def run(self, t: int, power_mw: Floats) -> None:

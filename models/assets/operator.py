@@ -35,6 +35,7 @@ class Tranche:
     mw: Floats
     eur_mwh: Floats | float
     weighted: bool = True  # False: judged against the plain expected imbalance price
+    last_resort: bool = False  # taken only to keep within the connection's limit
 
 
 @dataclass(frozen=True)

@@ -126,15 +126,14 @@ class Planner:
         """Solves for `goal`, by default the portfolio's own with its limits.
 
         `start` is a plan on the same scenarios whose commitments are worth trying. With `prove` off, a good answer
-        is enough, and limits on expectations are left out.
+        is enough.
         """
         began, self._build_s = time.monotonic(), 0.0
-        settings, weight = self._portfolio.solver, self._portfolio.risk.cvar_weight
-        goal = goal or Goal({"profit": 1 - weight, "cvar": weight, "penalty": -weight})
+        settings, goal = self._portfolio.solver, goal or Goal.of(self._portfolio)
         is_foreign = start is not None and start.problem not in self._problems.values()
         # Another model's plan, in which twins went their own ways, can be matched only with twins apart.
         problem = self._problem(goal, grouped=not (start and is_foreign and start.problem.twins_apart))
-        if prove:
+        if not self._overrides:  # once offers are fixed, a limit on an expectation may be out of reach
             goal = replace(goal, at_most={**problem.expansion.template.model.limits, **goal.at_most})
         until = began + settings.deadline_s
 

@@ -36,6 +36,12 @@ class Goal:
     at_least: Mapping[str, float] = field(default_factory=dict)
     at_most: Mapping[str, float] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, portfolio: Portfolio, steer_eur_kg: float = 0.0) -> Goal:
+        """The portfolio's mix of expected profit and CVaR. Penalties count in full whatever the mix."""
+        weight = portfolio.risk.cvar_weight
+        return cls({"profit": 1 - weight, "cvar": weight, "penalty": -weight, "emissions": -steer_eur_kg})
+
     @property
     def measures(self) -> set[str]:
         return {name for name, weight in self.weights.items() if weight} | set(self.at_least) | set(self.at_most)
@@ -130,7 +136,7 @@ class Problem:
         )
         # Blame a limit that the user set before the physics that it runs into.
         names = self.expansion.template.row_names
-        settable = np.array([name.endswith(("_mw", "_mwh", "_cycles")) for name, _ in names] + [False])
+        settable = np.array([name.endswith(("_mw", "_mwh", "_cycles", "_bar")) for name, _ in names] + [False])
         price = np.full(count, 1e3)
         price[: len(self._origins)][settable[self._origins]] = 1
         price[list(self._limit_rows.values())] = 1

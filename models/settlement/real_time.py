@@ -36,6 +36,7 @@ class _MeritOrder:
         self.direction = direction
         self.owner = np.array([owner for owner, _ in tranches], dtype=int)
         self.weighted = np.array([tranche.weighted for _, tranche in tranches], dtype=bool)[:, None]
+        self.optional = np.array([not tranche.last_resort for _, tranche in tranches], dtype=bool)[:, None]
         self.left_mw, self.price = np.zeros(shape), np.zeros(shape)
         for row, (_, tranche) in enumerate(tranches):
             self.left_mw[row], self.price[row] = tranche.mw, tranche.eur_mwh
@@ -68,7 +69,7 @@ def run_day(
         for direction, limit_mw in ((UP, grid.max_import_mw), (DOWN, grid.max_export_mw)):
             merit = _MeritOrder(options, direction)
             loss = expectation.loss_eur_mwh[direction][:, t] * np.where(merit.weighted, weight, 1)
-            pays = direction * (merit.price - expectation.day_ahead_eur_mwh[:, t]) <= loss
+            pays = merit.optional & (direction * (merit.price - expectation.day_ahead_eur_mwh[:, t]) <= loss)
             for members, mw in zip(groups, due_mw, strict=True):
                 merit.take(
                     power_mw, direction * (mw[:, t] - power_mw[members].sum(axis=0)), pays & members[merit.owner, None]
