@@ -20,6 +20,7 @@ from .variants import with_assets
 DECIMALS: dict[Against, int] = {"cvar": 2, "emissions": 2, "robustness": 4}  # points are ranked as they are printed
 _AUGMENTATION = 1e-3  # the reward for slack, as a share of the front's mean slope
 _TIE_BREAK_EUR: dict[Against, float] = {"cvar": 1e-3, "emissions": 1e-4}  # per EUR or kg, while the slope is unknown
+_PROHIBITIVE_FACTOR = 1000  # times the profit per kilogram of the most profitable plan
 _FLAT_SHARE = 1e-6  # ends that differ by less than this share of their size are one point
 _LEEWAY_SHARE = 1e-8  # a limit set exactly at an optimum can prove infeasible in floating point
 
@@ -82,16 +83,27 @@ class TradeOff:
 
         A small weight stands in for pinning profit at its optimum, which is slow and means little within a gap.
         """
-        against, tie_break = self._against, _TIE_BREAK_EUR[self._against]
-        first = self._solve(tie_break, None)
+        first = self._solve(_TIE_BREAK_EUR[self._against], None)
         advance()
-        weights = {"cvar": 1.0, "profit": tie_break, "penalty": -1.0} if against == "cvar" else {"emissions": -1.0}
-        extreme = max(self._planner.solve(Goal(weights)), first.plan, key=lambda plan: merit_of(plan, against))
-        last = self._solve(0.0, merit_of(extreme, against), extreme)
+        last = self._far_end(first)
         if last.planned_profit_eur > first.planned_profit_eur:
             first = max(first.solve_again(last.plan), last, key=lambda point: point.planned_profit_eur)
         advance()
         return first, last
+
+    def _far_end(self, first: Point) -> Point:
+        """The best on the second aim, and then on profit."""
+        against = self._against
+        if against == "emissions":
+            # A price that stops every unit is many times quicker than a cap of zero, and nothing is cleaner.
+            stopped = self._solve(_PROHIBITIVE_FACTOR * abs(first.planned_profit_eur) / max(first.aim, 1.0), None)
+            if stopped.aim == 0:
+                return stopped
+            weights = {"emissions": -1.0}
+        else:
+            weights = {"cvar": 1.0, "profit": _TIE_BREAK_EUR[against], "penalty": -1.0}
+        extreme = max(self._planner.solve(Goal(weights)), first.plan, key=lambda plan: merit_of(plan, against))
+        return self._solve(0.0, merit_of(extreme, against), extreme)
 
     def _solve(self, reward: float, limit: float | None, start: Plan | None = None) -> Point:
         """max profit + reward x merit, with merit >= limit"""

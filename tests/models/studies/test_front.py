@@ -58,6 +58,11 @@ def test_the_weighted_sum_finds_only_corners_and_says_so():
     assert "Only 3 of the 5 points differ" in front.warnings[0]
 
 
+def test_the_cleanest_end_keeps_a_unit_that_must_run_at_its_minimum():
+    front = front_of(portfolio_of(FLEET[0], {**FLEET[1], "min_mw": 50, "must_run": True}), FLAT, "emissions", 2)
+    assert figures(front)[-1] == pytest.approx([24_000, 1200], abs=0.02)
+
+
 def test_the_most_profitable_end_is_the_cleanest_of_its_ties():
     front = front_of(portfolio_of(*FLEET, unit("marginal", 60, 2)), FLAT, "emissions", 2)
     assert figures(front)[0] == pytest.approx([120_000, 9600])
