@@ -20,8 +20,9 @@ from .copula import DAYS
 from .families import Family
 from .history import History, lag, shift_hours
 
-OUTAGE_HOURS = 36
+_OUTAGE_HOURS = 36
 """A wind or solar meter that reads zero for this long is taken to have been out of service."""
+_OVERCAST_HOURS = 120  # a concentrating field gives nothing under cloud, so its zeros must last longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ def find_plants(portfolio: Portfolio, history: History) -> list[Plant]:
         if meter := need.metered:
             ahead = [columns.forecast for columns in weather.values() if columns.forecast]
             predictors = tuple(dict.fromkeys([*meter.predictors, *ahead]))
-            key = (meter.actual, predictors, f"{need.capacity_mw / meter.scale:.9g}", need.source, asset.outages)
+            key = (meter.actual, predictors, f"{need.capacity_mw / meter.scale:.9g}", need.weather, asset.outages)
             return {"meter": (shared(key, _meter, asset, need, predictors), meter.scale)}
         if need.profile_mw is not None:
             return {"profile": (shared(need.series, _profile, need), 1.0)}
@@ -112,10 +113,11 @@ def _meter(
     notes = ()
     if need.source != "load":
         hourly = quarters.mean(axis=2)
-        out = _long_zero_runs(hourly)
+        hours = _OVERCAST_HOURS if "dni_w_m2" in need.weather else _OUTAGE_HOURS
+        out = _long_zero_runs(hourly, hours)
         if out.any() and out[np.isfinite(hourly)][-1]:
             notes = (
-                f"{name} has read zero for {OUTAGE_HOURS} hours or more, but the forecast is of a plant in service. "
+                f"{name} has read zero for {hours} hours or more, but the forecast is of a plant in service. "
                 "If it is still out, add the outage to the portfolio.",
             )
         quarters[out] = np.nan
@@ -134,12 +136,12 @@ def _meter(
     )
 
 
-def _long_zero_runs(hourly: Floats) -> Bools:
-    """Where a meter read zero, or nothing, for OUTAGE_HOURS on end."""
+def _long_zero_runs(hourly: Floats, hours: int) -> Bools:
+    """Where a meter read zero, or nothing, for `hours` on end."""
     flat = hourly.ravel()
     run = np.cumsum(flat > 0)
     zeros = np.bincount(run, flat == 0)
-    return ((flat == 0) & (zeros[run] >= OUTAGE_HOURS)).reshape(hourly.shape)
+    return ((flat == 0) & (zeros[run] >= hours)).reshape(hourly.shape)
 
 
 def _recent_best(hourly: Floats) -> Floats:

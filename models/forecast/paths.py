@@ -33,18 +33,23 @@ def _has_thermal(portfolio: Portfolio) -> bool:
     return any(asset.kind == "thermal" for asset in portfolio.assets)
 
 
+def _is_wind_and_pv_alone(portfolio: Portfolio) -> bool:
+    return all(asset.kind in ("wind", "pv") for asset in portfolio.assets)
+
+
 def path_count(portfolio: Portfolio, day: Day) -> int:
     """The price paths that the morning's model is solved on."""
     if portfolio.scenarios.paths is not None:
         return portfolio.scenarios.paths
-    if not _has_thermal(portfolio):
-        return 80
-    return 30 if day.period_minutes == 60 else 20
+    hourly = day.period_minutes == 60
+    if _has_thermal(portfolio):
+        return 30 if hourly else 16
+    return 80 if hourly or _is_wind_and_pv_alone(portfolio) else 30
 
 
 def fresh_path_count(portfolio: Portfolio) -> int:
     """The price paths among the fresh scenarios. Each costs a re-plan, unless there is nothing to re-plan."""
-    if all(asset.kind in ("wind", "pv") for asset in portfolio.assets):
+    if _is_wind_and_pv_alone(portfolio):
         return FRESH_SCENARIOS
     return 50 if _has_thermal(portfolio) else 100
 

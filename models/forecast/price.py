@@ -34,7 +34,7 @@ class PriceModel:
         errors = centre.transform.forward(prices) - centre.forecast
         deviation = _deviation(centre, errors, prices)
         self.past_scores = np.clip(errors / deviation, -MAX_SCORE, MAX_SCORE)[-copula.DAYS - 1 :]
-        self.fits = goodness_of_fit(DAY_AHEAD_PRICE, "normal", self.past_scores)
+        self.fits = goodness_of_fit(DAY_AHEAD_PRICE, "normal", self.past_scores)  # shown for either family
         self._transform, self._deviation = centre.transform.last(), deviation[-1]
         usual = [lag(recent_mean(prices, half_life_days, np.nan), 1) for half_life_days in (2, 14)]
         year = slice(-copula.DAYS - 1, None)

@@ -43,7 +43,8 @@ class ScenarioSettings(Section):
     seed: int = Field(default=0, ge=0)
     """The same seed and inputs give the same offers."""
     paths: int | None = Field(default=None, ge=1, le=1000)
-    """Price paths for `paths`. By default 80, or with thermal units 30 (20 on a quarter-hourly day)."""
+    """Price paths for `paths`. By default 80, and 30 with thermal units. On a quarter-hourly day, 30 and 16;
+    wind and PV alone keep 80."""
     draws: int = Field(default=6, ge=1, le=100)
     """Draws of wind, sun and load under each price path."""
     history_days: int = Field(default=10, ge=1, le=365)

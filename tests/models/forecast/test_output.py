@@ -2,6 +2,7 @@ import datetime as dt
 
 import numpy as np
 import pytest
+from bidflow.models.calendar import Day
 from bidflow.models.errors import MissingDataError
 from bidflow.models.series import on_day
 from support.forecasts import ASSUMED, PRICE, correlation, forecast_of, same
@@ -140,3 +141,28 @@ def test_a_solar_meter_is_dark_at_night_and_never_far_above_its_clear_sky():
     assert not output_mw[:, :4].any()
     best_mw = table["pv_mw"][table.index.hour == 7].max()  # 09:00 in Madrid
     assert 0.3 * best_mw < output_mw[:, 9].mean() < output_mw[:, 9].max() < 1.2 * best_mw
+
+
+def test_a_stated_profile_is_normal_with_its_deviation():
+    profile_mw = [10.0] * 12 + [20.0] * 12
+    load = {"name": "site", "kind": "load", "peak_mw": 40, "profile_mw": profile_mw, "profile_deviation_share": 0.1}
+    portfolio = plant(load, imbalance=ASSUMED)
+    forecast = forecast_of(portfolio, market(portfolio))
+    load_mw = forecast.fresh().values[portfolio.uncertain[0].series]
+    assert load_mw.mean(axis=0) == pytest.approx(profile_mw, rel=1e-3)
+    assert load_mw.std(axis=0) == pytest.approx(0.1 * np.array(profile_mw), rel=0.02)
+    assert any("is assumed" in note for note in forecast.notes)
+
+
+def test_a_metered_load_keeps_its_working_week():
+    portfolio = plant(
+        {"name": "site", "kind": "load", "peak_mw": 40, "demand": {"actual": "site_mw"}}, imbalance=ASSUMED
+    )
+    saturday = Day.of(dt.date(2024, 6, 15))
+    table = market(portfolio, saturday, days=40)
+    clock = table.index.tz_convert("Europe/Madrid")
+    working = (clock.day_of_week < 5) & (clock.hour >= 8) & (clock.hour < 18)
+    table["site_mw"] = 5 + 20 * working + np.random.default_rng(0).normal(0, 0.5, len(table))
+    for day in (DAY, saturday):
+        load_mw = forecast_of(portfolio, table, day).point().values[portfolio.uncertain[0].series][0]
+        assert np.abs(load_mw - on_day(table, "site_mw", day)).mean() < 1.2
