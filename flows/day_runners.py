@@ -145,7 +145,7 @@ class DaskRunner:
 
     def __init__(self, address: str, slots: int | None) -> None:
         try:
-            from prefect_dask import DaskTaskRunner
+            from prefect_dask.task_runners import DaskTaskRunner
         except ImportError:
             raise InputError(
                 "--scheduler needs bidflow's dask extra, which is not installed: pip install prefect-dask"

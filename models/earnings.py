@@ -88,7 +88,7 @@ def earnings(rows: pd.DataFrame) -> dict[str, Earnings]:
             expected_eur=total["expected_profit_eur"],
             planned_eur=total["planned_profit_eur"],
             imbalance_cost_eur=total["imbalance_cost_eur"],
-            var_breaches=int((its["realised_profit_eur"] < its["var_eur"]).sum()),
+            var_breaches=int(np.count_nonzero(its["realised_profit_eur"] < its["var_eur"])),
             deviation_share=_share(total["deviation_mwh"], total["delivered_mwh"]),
             share_of_perfect=None if perfect_eur is None else _share(realised_eur, perfect_eur),
             behind_perfect_eur=None if perfect_eur is None else perfect_eur - realised_eur,
@@ -132,7 +132,7 @@ def forecast_errors(forecast: pd.DataFrame, actual: ScenarioSet) -> dict[str, di
 
 def forecast_scores(errors: pd.DataFrame) -> pd.DataFrame:
     """By series: periods, the median's mean absolute error and bias, and the share inside the 5 to 95% band."""
-    sums = errors.groupby("series", sort=False).sum(numeric_only=True)
+    sums = pd.DataFrame(errors.groupby("series", sort=False).sum(numeric_only=True))
     sums = sums.loc[sums["periods"] > 0]
     means = {"mae": "absolute_error", "bias": "error", "coverage": "inside_band"}
     return pd.DataFrame(

@@ -78,7 +78,8 @@ class Month:
             if run_day is None:
                 return False
             results = run_day(DayJob(backfill.portfolio, data, due, backfill.inputs.simulated))
-        for strategy, found in summaries.items():
+        for strategy in self._starts:
+            found = summaries[strategy]
             summary = found or self._publish(strategy, date, inputs, results[strategy])
             self._starts[strategy] = self._restart
             if summary["status"] == SETTLED:

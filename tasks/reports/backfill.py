@@ -67,7 +67,7 @@ def render_backfill_report(
     return render_page(
         title,
         f"Each day was bid with what was known at its gate, and settled against what happened. Figures cover "
-        f"{len(own):,} of {_days(results['day'].nunique())}, and are for the {lead} strategy unless another is named.",
+        f"{len(own):,} of {_days(len(set(results['day'])))}, and are for the {lead} strategy unless another is named.",
         banners=banners,
         tiles=_tiles(portfolio, totals[lead]),
         sections=[
@@ -102,10 +102,10 @@ def _days(count: int) -> str:
 
 def _failure_banners(unsettled: pd.DataFrame) -> list[Banner]:
     banners = []
-    if errors := unsettled.loc[unsettled["status"] == "error", "day"].nunique():
+    if errors := len(set(unsettled.loc[unsettled["status"] == "error", "day"])):
         text = f"bidflow failed unexpectedly on {_days(errors)}. Each has an error.log in its folder."
         banners.append(Banner("Error", text, "alert"))
-    if days := unsettled["day"].nunique():
+    if days := len(set(unsettled["day"])):
         banners.append(Banner("Not settled", f"{_days(days)} could not be settled by every strategy: see below."))
     return banners
 
@@ -154,17 +154,17 @@ def _strategy_table(portfolio: Portfolio, rows: pd.DataFrame, is_shorter: bool) 
         )
     columns["Imbalance cost, EUR"] = [number(t.imbalance_cost_eur) for t in each]
     columns["Deviation"] = [percent(t.deviation_share) for t in each]
-    title = f"On the same {_days(rows['day'].nunique())}, {rows['day'].min()} to {rows['day'].max()}"
+    title = f"On the same {_days(len(set(rows['day'])))}, {rows['day'].min()} to {rows['day'].max()}"
     cells = list(zip(*columns.values(), strict=True))
     return Table(title, list(columns), cells, "" if is_shorter else caption, strong_rows=[0], wide=True)
 
 
 def _market_table(portfolio: Portfolio, rows: pd.DataFrame) -> Table:
     word, sign = money_view(portfolio)
-    totals = rows.groupby("strategy", sort=False).sum(numeric_only=True)
+    totals = pd.DataFrame(rows.groupby("strategy", sort=False).sum(numeric_only=True))
     traded = {"day_ahead": True, "imbalance": True, "reserve": portfolio.reserve, "intraday": portfolio.intraday}
     accounts = [str(name).removesuffix("_cash_eur") for name in totals if str(name).endswith("_cash_eur")]
-    lines = {account_name(a): f"{a}_cash_eur" for a in accounts if traded.get(a) or totals[f"{a}_cash_eur"].any()}
+    lines = {account_name(a): f"{a}_cash_eur" for a in accounts if traded.get(a) or any(totals[f"{a}_cash_eur"])}
     lines[word.capitalize()] = "realised_profit_eur"
     cells = [[label, *(number(sign * eur) for eur in totals[column])] for label, column in lines.items()]
     caption = "Imbalance is all the cash for deviations, of which the imbalance cost is the part that was lost."

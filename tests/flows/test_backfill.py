@@ -133,7 +133,7 @@ def test_a_scheduler_that_cannot_be_used_is_named(plant, monkeypatch):
     address = f"tcp://127.0.0.1:{free_port()}"
     assert f"No Dask scheduler answered at {address}" in run(*plant.command(), "--scheduler", address, status=1).stderr
     assert "is not an address" in run(*plant.command(), "--scheduler", "tcp://127.0.0.1", status=2).stderr
-    monkeypatch.setitem(sys.modules, "prefect_dask", None)
+    monkeypatch.setitem(sys.modules, "prefect_dask.task_runners", None)
     assert "dask extra" in run(*plant.command(), "--scheduler", address, status=2).stderr
 
 
