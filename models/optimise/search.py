@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints
+from ..errors import SolveError
 from .expansion import Constraints, Linear
 from .highs import Highs
 from .rounding import WHOLE, Binaries, Rule, alternating, gathering, nearest, with_retreats
@@ -129,7 +130,10 @@ class Search:
         """Holds these binaries at these values and solves."""
         values = values.round().clip(self.lower[columns], self.upper[columns])
         self._lp.bound_columns(values, values, columns)
-        solved = self._lp.x if self._lp.run(self._until) == "solved" else None
+        try:
+            solved = self._lp.x if self._lp.run(self._until) == "solved" else None
+        except SolveError:  # a trial that the solver cannot settle is one more that failed
+            return None
         return None if solved is None else self._round_freely(solved)
 
     def _release(self, columns: Ints) -> None:
