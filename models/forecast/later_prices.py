@@ -16,6 +16,8 @@ from .regression import pooled_ridge, stack
 _HALF_LIFE_DAYS = 60
 _PENALTY = 100
 _LEVELS = 200
+# Only about half of a forecast difference between the two imbalance spreads came true in 2016 to March 2018.
+_TRUST_IN_SKEW = 0.5
 
 
 class LaterPriceModel:
@@ -58,7 +60,10 @@ class LaterPriceModel:
     def expected(self, signals: Floats, surprise: Floats) -> Floats:
         """[scenario, hour, name] expectations."""
         mean_score = self._mean_score(signals, surprise)
-        return np.stack([at_scores(table, mean_score) for table in self._expected], axis=-1)
+        expected = np.stack([at_scores(table, mean_score) for table in self._expected], axis=-1)
+        if self.series.source == "imbalance":
+            expected -= (1 - _TRUST_IN_SKEW) * expected.mean(axis=-1, keepdims=True)
+        return expected
 
     def draw(self, signals: Floats, surprise: Floats, mix: Floats) -> Floats:
         """[scenario, hour, name] draws, one for each row of the copula's `mix`."""

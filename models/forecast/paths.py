@@ -30,7 +30,7 @@ _SUMMARY_DRAWS = 1000
 
 
 def _has_thermal(portfolio: Portfolio) -> bool:
-    return any(asset.kind == "thermal" for asset in portfolio.assets)
+    return any(asset.kind in ("thermal", "micro_turbine", "csp") for asset in portfolio.assets)
 
 
 def _is_wind_and_pv_alone(portfolio: Portfolio) -> bool:
