@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..calendar import Day
 from ..portfolio.section import Capacity, Cost, Hours, Megawatts, Name, Section, Share
 from ..portfolio.sources import Site
-from ..scenarios.scenario_set import ScenarioSet
+from ..scenarios.scenario_set import ScenarioSet, Source
 from ..series import DAY_AHEAD_PRICE
 from .base import Asset, Merit, Metered, State, Trace, Uncertain
 from .csp_delivery import CspOperator, recheck_plant
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
     from ..optimise.block import AssetBlock
 
+_SUN: frozenset[Source] = frozenset({"sun"})
 _BORROWING_MARKUP = 1.25  # on the day's highest price, so that ending low never pays by itself
 
 
@@ -205,15 +206,18 @@ class _Plant:
 
     def __init__(self, plant: Csp, block: AssetBlock) -> None:
         self.plant, self.block, self.day = plant, block, block.day
-        self.share, self.knows = plant.block_share(block.day), block.dispatch | {"sun"}
+        self.share, self.knows = plant.block_share(block.day), block.dispatch | _SUN
         was_on, held = bool(block.state["on"]), np.arange(self.day.periods) < self._held_periods()
         may_run = (self.share > 0) & ~(held & (not was_on))
         self.on = block.variable("on", block.commitment, 1.0 * (held & was_on), 1.0 * may_run, binary=True)
         self.start, self.stop = (block.variable(name, block.commitment, 0.0, 1.0) for name in ("start", "stop"))
-        self.field = block.variable("field_mw", frozenset({"sun"}), self._field_mw, self._field_mw)
-        self.direct, self.to_store, self.from_store = (
-            block.variable(name, self.knows) for name in ("direct_mw", "to_store_mw", "from_store_mw")
+        self.field = block.variable("field_mw", _SUN, self._field_mw, self._field_mw)
+        # The rows imply these upper bounds, but the simplex method is faster and steadier with them.
+        self.direct = block.variable(
+            "direct_mw", self.knows, 0.0, lambda s: self._field_mw(s).clip(max=plant.max_heat_mw)
         )
+        self.to_store = block.variable("to_store_mw", self.knows, 0.0, self._field_mw)
+        self.from_store = block.variable("from_store_mw", self.knows, 0.0, plant.max_heat_mw)
         self.level = block.variable("heat_mwh", self.knows, plant.min_mwh, plant.storage_mwh)
         block.power(lambda t: plant.field_efficiency * self.direct[t] + plant.discharge_efficiency * self.from_store[t])
         block.cost(lambda t: plant.running_cost_eur_mwh * self.day.period_h * block.power_mw[t])
@@ -271,8 +275,8 @@ class _Plant:
         """-down <= a flow's change <= up, except that a stop or a derate may cut the block's flows at once"""
         plant, state, efficiency = self.plant, self.block.state, self.plant.discharge_efficiency
         discharged = [efficiency * mw for mw in (plant.midnight_draw_mw(state), *self.from_store)]
-        self._block_ramp("ramp", plant.ramp, [state["power_mw"], *self.block.power_mw], plant.forced_mw)
-        self._block_ramp("discharge_ramp", plant.discharge_ramp, discharged, 0.0)
+        self._block_ramp("ramp", plant.ramp, [state["power_mw"], *self.block.power_mw], plant.forced_mw, plant.max_mw)
+        self._block_ramp("discharge_ramp", plant.discharge_ramp, discharged, 0.0, efficiency * plant.max_heat_mw)
         up_mw, down_mw = plant.charge_ramp.per_period_mw(self.day)
         if min(up_mw, down_mw) < plant.field_mw:
             self.block.constrain(
@@ -281,16 +285,17 @@ class _Plant:
                 range(1, self.day.periods),
             )
 
-    def _block_ramp(self, name: str, ramp: Ramp, mw: list[Any], at_start_mw: float) -> None:
+    def _block_ramp(self, name: str, ramp: Ramp, mw: list[Any], at_start_mw: float, most_mw: float) -> None:
         """`mw` begins with the period before the day."""
-        (up_mw, down_mw), most_mw = ramp.per_period_mw(self.day), self.plant.max_mw
+        # Scaling a ramp by `on` is tighter, but lets a fractional `on` grow geometrically, which stalls the simplex.
+        (up_mw, down_mw), start, stop = ramp.per_period_mw(self.day), self.start, self.stop
         if up_mw < most_mw:
             extra_mw = max(at_start_mw - up_mw, 0)
-            self.block.constrain(f"{name}_up", lambda t: mw[t + 1] - mw[t] <= up_mw + extra_mw * self.start[t])
+            self.block.constrain(f"{name}_up", lambda t: mw[t + 1] - mw[t] <= up_mw + extra_mw * start[t])
         if down_mw < most_mw:
             self.block.constrain(
                 f"{name}_down",
-                lambda t: mw[t] - mw[t + 1] <= down_mw + (most_mw - down_mw) * self.stop[t],
+                lambda t: mw[t] - mw[t + 1] <= down_mw + (most_mw - down_mw) * stop[t],
                 np.flatnonzero(np.diff(self.share, prepend=1) >= 0).tolist(),
             )
 
@@ -313,8 +318,8 @@ class _Plant:
             efficiency = max(plant.discharge_efficiency, plant.field_efficiency / plant.charge_efficiency)
             return np.broadcast_to(_BORROWING_MARKUP * efficiency * highest, prices.shape)
 
-        (aim,) = block.variable("aim_mwh", frozenset({"sun"}), aim_mwh, aim_mwh, size=1)
-        (borrowed,) = block.variable("borrowed_mwh", self.knows, size=1)
+        (aim,) = block.variable("aim_mwh", _SUN, aim_mwh, aim_mwh, size=1)
+        (borrowed,) = block.variable("borrowed_mwh", self.knows, 0.0, plant.storage_mwh, size=1)
         block.constrain("aim", lambda t: self.level[t] + borrowed >= aim, [last])
         # A cost, not a penalty: CVaR must see it too, or the worst outcomes would be rescued by emptying the store.
         block.cost(lambda t: borrowed if t == last else 0.0, price_eur_mwh)

@@ -108,7 +108,7 @@ class Hydrogen(ModalStore):
             ("electrolyser", (-power_mw).clip(0), self.electrolyser_min_mw, self.electrolyser_max_mw),
             ("fuel cell", power_mw.clip(0), self.fuel_cell_min_mw, self.fuel_cell_max_mw),
         ):
-            yield from within(f"the {machine}'s power", mw, least_mw * (mw > TOLERANCE), most_mw * share)
+            yield from within(f"the {machine}'s power", mw, np.where(mw > TOLERANCE, least_mw, 0.0), most_mw * share)
         # The flow is rebuilt from net power alone, so running both machines at once shows as a mismatch.
         gas_mw = -power_mw * np.where(power_mw > 0, 1 / self.fuel_cell_efficiency, self.electrolyser_efficiency)
         flow_kmol_h = gas_mw * _MJ_PER_MWH / self.heating_value_mj_kmol

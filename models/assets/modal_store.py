@@ -117,7 +117,7 @@ class ModalStore(Asset):
         """min x on <= power <= max x on"""
         available_mw = mode.available_mw(self.availability(block.day))
         power = block.variable(f"{mode.name}_mw", block.dispatch, 0.0, available_mw)
-        on = block.variable(f"{mode.name}_on", block.storage_mode, 0.0, 1.0 * (available_mw > 0), binary=True)
+        on = block.variable(f"{mode.name}_on", block.storage_mode, 0.0, np.sign(available_mw), binary=True)
         block.constrain(f"{mode.name}_ceiling", lambda t: power[t] <= available_mw[t] * on[t])
         if mode.min_mw:
             block.constrain(f"{mode.name}_floor", lambda t: power[t] >= mode.min_mw * on[t])

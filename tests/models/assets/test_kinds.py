@@ -1,0 +1,72 @@
+from typing import get_args
+
+import numpy as np
+import pytest
+from bidflow.models.assets.kinds import AnyAsset
+from bidflow.models.forecast.build import make_forecast
+from bidflow.models.gate import actual_outcome
+from bidflow.models.offers import make_offers
+from bidflow.models.optimise.plan import optimise
+from bidflow.models.settlement.settle import settle
+from bidflow.tasks.bidding import Findings, check_offers, checked_scenarios, know
+from support.cases import (
+    BATTERY,
+    HOURLY,
+    LONG_QUARTER_HOURLY,
+    PV,
+    THERMAL,
+    WIND,
+    bid_and_settle,
+    portfolio_of,
+)
+from support.flexible_assets import CAVERN, CONTRACT, CSP, HYDROGEN, LOAD, RESPONSE, random_day
+from support.plants import SITE, market
+
+
+@pytest.mark.parametrize("asset", [CSP, CAVERN, HYDROGEN, RESPONSE, LOAD, CONTRACT], ids=lambda asset: asset["kind"])
+def test_alone_with_cvar_it_trades_profit_for_safety(asset):
+    scenarios = random_day(np.random.default_rng(1), HOURLY, paths=3)
+    (neutral, *_), (averse, offers, _) = (
+        bid_and_settle(portfolio_of(asset, risk={"cvar_weight": weight}), scenarios) for weight in (0, 0.6)
+    )
+    assert len(offers.table)
+    assert (
+        averse.measure("cvar") - averse.measure("penalty")
+        >= neutral.measure("cvar") - neutral.measure("penalty") - 1e-3
+    )
+    assert averse.measure("profit") <= neutral.measure("profit") + 1e-3
+
+
+def test_every_kind_together_bids_a_100_period_day_and_passes_every_check():
+    turbine = THERMAL | {"name": "turbine", "kind": "micro_turbine", "min_mw": 1, "max_mw": 4}
+    csp = CSP | {"field_heat": None, "site": "granada", "initial_mwh": 300, "start_up_mwh": 20, "min_up_h": 2}
+    assets = [
+        WIND,
+        PV,
+        BATTERY,
+        THERMAL,
+        turbine,
+        csp,
+        CAVERN,
+        RESPONSE,
+        LOAD | {"robustness": 0.5},
+        CONTRACT,
+        HYDROGEN,
+    ]
+    kinds = {kind for cls in get_args(get_args(AnyAsset)[0]) for kind in get_args(cls.model_fields["kind"].annotation)}
+    assert {asset["kind"] for asset in assets} == kinds
+
+    tables = {"reserve": {}, "intraday": {}, "grid": {"max_import_mw": 80}, "risk": {"cvar_weight": 0.2}}
+    portfolio = portfolio_of(*assets, sites=[SITE], scenarios={"paths": 2, "draws": 2}, solver={"gap": 0.01}, **tables)
+    day, findings, states = LONG_QUARTER_HOURLY, Findings(), portfolio.initial_states()
+    table = market(portfolio, day, days=60)
+    forecast = make_forecast(portfolio, know(table, portfolio, day, findings), day)
+    plan = optimise(portfolio, checked_scenarios(forecast.scenarios, portfolio, findings), states)
+    offers = make_offers(plan)
+    check_offers(plan, offers, findings)
+    settled = settle(portfolio, offers, states, actual_outcome(table, portfolio, day)[0], forecast, "planned")
+
+    assert len(findings.validations) == 3 and plan.gap <= 0.01
+    assert offers.table["period"].max() == 100 and {"day_ahead", "reserve_up"} <= set(offers.table["market"])
+    assert len(settled.delivery_table()) == 100 * len(assets)
+    assert {"day_ahead", "intraday", "reserve", "imbalance", "operation"} <= set(settled.cash_eur)
