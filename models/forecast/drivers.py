@@ -109,7 +109,7 @@ def _meter(
     if asset.outages:
         starts = history.starts(DAYS)
         for start, end in (outage.span() for outage in asset.outages):
-            quarters[((starts >= start) & (starts < end)).reshape(quarters.shape)] = np.nan
+            quarters[np.asarray((starts >= start) & (starts < end)).reshape(quarters.shape)] = np.nan
     notes = ()
     if need.source != "load":
         hourly = quarters.mean(axis=2)
@@ -216,7 +216,7 @@ def _clear_sky_w_m2(history: History, site: Site, kind: str) -> Floats:
     starts = history.starts(DAYS)
     day_of_year = np.asarray(starts.to_series().dt.day_of_year)
     noon_offset_h = site.longitude / 15 + solarposition.equation_of_time_spencer71(day_of_year) / 60
-    hours = np.asarray((starts - starts.floor("D")).total_seconds()) / 3600 + 0.125
+    hours = np.asarray(starts - starts.floor("D")) / np.timedelta64(1, "h") + 0.125
     zenith = solarposition.solar_zenith_analytical(
         np.radians(site.latitude),
         np.radians(15 * (hours + noon_offset_h - 12)),

@@ -55,7 +55,8 @@ class History:
 
     def starts(self, days: int) -> pd.DatetimeIndex:
         """The start of each quarter of `quarters`, flattened."""
-        return self._origin + pd.to_timedelta(self._rows[-days - 1 :].ravel() * GRID_MINUTES, unit="min")
+        offsets = pd.to_timedelta(self._rows[-days - 1 :].ravel() * GRID_MINUTES, unit="min")
+        return pd.DatetimeIndex(self._origin + offsets)
 
     @cached_property
     def weekdays(self) -> Ints:

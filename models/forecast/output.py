@@ -94,7 +94,7 @@ class OutputModel:
     def _effects(self) -> Scores:
         """The MW by which one unit of each driver's score moves the portfolio's net output, by hour."""
         drivers = list(self._quantiles)
-        steps = np.kron(np.eye(len(drivers)), [[1.5], [-1.5]])
+        steps = np.kron(np.eye(len(drivers)), [[1.5], [-1.5]]).astype(np.float64)
         series = self.output_mw({driver: np.tile(steps[:, [k]], 24) for k, driver in enumerate(drivers)})
         net_mw = np.zeros((len(steps), self._day.periods))
         for plant in self._plants:

@@ -24,10 +24,11 @@ def past_days(portfolio: Portfolio, history: History, count: int, *, same_days: 
     pasts |= {driver: (driver.name, _past_of(driver)) for driver in drivers_of(plants)}
     pasts |= {later: (later.names[0], _without_blank_calls(later)) for later in later_series}
 
-    whole = {key: np.isfinite(past[:-1]).all(axis=(1, 2)) for key, (_, past) in pasts.items()}
+    whole = {key: np.asarray(np.isfinite(past[:-1]).all(axis=(1, 2))) for key, (_, past) in pasts.items()}
     scarcest = min(pasts, key=lambda key: whole[key].sum())
     if same_days:
-        whole = dict.fromkeys(whole, np.logical_and.reduce(list(whole.values())))
+        common = np.asarray(np.logical_and.reduce(list(whole.values())))
+        whole = {key: days & common for key, days in whole.items()}
     if not (count := min(count, int(whole[scarcest].sum()))):
         shared = " in common with the other series" if same_days else ""
         raise MissingDataError(f"{pasts[scarcest][0]} has no whole day{shared} in the year before {day.date}")

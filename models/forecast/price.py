@@ -42,7 +42,7 @@ class PriceModel:
         past = _signals(self.past_scores, prices[year], [values[year] for values in usual])
         self.past_signals = np.nan_to_num(past)
         self._negative_share = _negative_share(centre, deviation, prices)
-        if days_late := int(np.isfinite(prices[:-1]).any(axis=1)[::-1].argmax()):
+        if days_late := int(np.isfinite(prices[-2::-1]).any(axis=1).argmax()):
             self._deviation = self._deviation * np.sqrt(1 + min(days_late, 6) / 2)
             self.notes.append(f"The last day-ahead prices are {days_late + 1} days old; a wider spread is assumed.")
         self._centre = self._transform.keeping_mean(centre.forecast[-1], self._deviation)
@@ -85,7 +85,7 @@ class PriceModel:
         order = np.argsort(scores.mean(axis=1), kind="stable")
         steps = (np.arange(count) + rng.random(count)) / count * weight.sum()
         picked = scores[order[np.searchsorted(np.cumsum(weight[order]), steps).clip(max=len(order) - 1)]]
-        return rng.permutation(picked - picked.mean(axis=0))
+        return (picked - picked.mean(axis=0))[rng.permutation(count)]
 
 
 def _signals(scores: Floats, prices: Floats, usual: list[Floats]) -> Floats:

@@ -69,11 +69,11 @@ def forecast_centre(history: History, prices: Floats) -> Centre:
     carried = _carry_forward(prices)
     transform = Transform.of(carried)
     target, known = transform.forward(prices), np.isfinite(prices + transform.level).all(axis=1)
-    weight = known * np.where(np.isfinite(residual_mw).all(axis=1), 1, _WEIGHT_WITHOUT_FORECASTS)
+    weight = np.where(known, np.where(np.isfinite(residual_mw).all(axis=1), 1, _WEIGHT_WITHOUT_FORECASTS), 0)
     earlier = {days: np.nan_to_num(transform.forward(lag(carried, days))) for days in (1, 2, 7)}
     merit_prices = [merit_order.read_off(prices, residual_mw, *memory) for memory in ((5, 1, 6), (12, 4, 3))]
     merit_prices = [np.where(np.isnan(values), lag(carried, 1), values) for values in merit_prices]
-    merit = np.nan_to_num(transform.forward(sum(merit_prices) / np.float64(2)))
+    merit = np.nan_to_num(transform.forward((merit_prices[0] + merit_prices[1]) / 2))
     day_kinds = np.eye(7)[np.where(history.holidays, 6, history.weekdays)]
 
     # One hour at a time.
@@ -138,7 +138,7 @@ def _correct_shape(forecast: Floats, target: Floats) -> Floats:
     ripple = forecast - (shift_hours(forecast, -1) + forecast + shift_hours(forecast, 1)) / 3
     habit = lag(recent_mean(errors - known_mean(errors, 1), 14), 1)
     terms = np.nan_to_num(stack([forecast - _day_mean(forecast), ripple, habit], forecast))
-    known = np.isfinite(errors).all(axis=1)[:, None, None]
+    known = np.isfinite(errors[..., None]).all(axis=1, keepdims=True)
     gram = np.where(known, terms.swapaxes(1, 2) @ terms, np.nan)
     gram, moment = (lag(recent_mean(sums, 30), 1) for sums in (gram, terms.swapaxes(1, 2) @ errors[..., None]))
     # Few days of errors are worth little.

@@ -67,8 +67,8 @@ class Tree:
     def _source_groups(self) -> list[tuple[Source, ...]]:
         """The portfolio's sources after the day-ahead price; those in one group share their outcomes."""
         present = {item.source for item in (*self._later, *self._portfolio.uncertain)}
-        order: list[tuple[Source, ...]] = [("reserve",), ("intraday",), ("imbalance",), ("load",)]
-        order += [("wind", "sun")] if self._settings.wind_with_sun else [("wind",), ("sun",)]
+        weather: list[tuple[Source, ...]] = [("wind", "sun")] if self._settings.wind_with_sun else [("wind",), ("sun",)]
+        order: list[tuple[Source, ...]] = [("reserve",), ("intraday",), ("imbalance",), ("load",), *weather]
         groups = [group for group in order if present.intersection(group)]
         counts = {name: getattr(self._settings, name) for name in ("day_ahead", *(group[0] for group in groups))}
         if (total := math.prod(counts.values())) > MAX_SCENARIOS:

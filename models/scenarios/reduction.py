@@ -42,7 +42,7 @@ def fast_forward(paths: Floats, keep: int, probability: Floats | None = None) ->
         owner[closer] = len(kept)
         kept.append(chosen)
         if len(kept) == keep or not np.minimum(nearest, to_chosen).any():
-            return np.array(kept), np.bincount(owner, weight, len(kept))
+            return np.array(kept), np.bincount(owner, weight, len(kept)).astype(np.float64)
         for rows in blocks(closer):
             # min(d, old) - min(d, new) = clip(d, new, old) - new
             apart = distances(rows)

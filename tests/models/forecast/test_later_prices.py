@@ -33,11 +33,13 @@ def test_fresh_spreads_are_real_pairs_that_follow_the_portfolios_own_error():
     assert correlation(surplus, values["farm.available_mw"]) > 0.4
 
 
-def test_planning_spreads_are_the_expectations_of_the_fresh_ones():
+def test_planning_spreads_are_the_expectations_of_the_fresh_ones_with_half_their_skew():
     forecast = dual_prices()
     planned, fresh = spreads(forecast.scenarios().values), spreads(forecast.fresh().values)
-    assert [spread.mean() for spread in planned] == pytest.approx([spread.mean() for spread in fresh], rel=0.05)
-    assert [spread.mean() for spread in planned] == pytest.approx([6, 2], rel=0.25)
+    surplus, shortfall = (spread.mean() for spread in fresh)
+    halfway = [(3 * surplus + shortfall) / 4, (surplus + 3 * shortfall) / 4]
+    assert [spread.mean() for spread in planned] == pytest.approx(halfway, rel=0.05)
+    assert [surplus, shortfall] == pytest.approx([6, 2], rel=0.25)
     assert planned[0].std() < 0.8 * fresh[0].std()
 
 
