@@ -12,6 +12,7 @@ from speed_runs import BIDFLOW, Failed, Figures, Instance, Runner
 
 Target = tuple[str, str, bool | None]  # what is asked, the result, and whether it is met (None: not shown either way)
 FLEET = "wind-thermal-storage"
+SUNNY_DAY = "2025-05-14"  # the solar block has more to decide, which makes a harder model
 REAL_DAY, REAL_FILE = "2018-09-19", "spain_2015_2018.csv.gz"
 
 
@@ -92,7 +93,16 @@ def large_tree(run: Runner) -> Iterator[Target]:
 
 def csp(run: Runner) -> Iterator[Target]:
     """`hybrid-csp`, CVaR front"""
-    instance = run.instance("csp", _example(run, "hybrid-csp"))
+    return _cvar_front(run, run.day)
+
+
+def csp_sunny(run: Runner) -> Iterator[Target]:
+    """The same on a day in May"""
+    return _cvar_front(run, SUNNY_DAY)
+
+
+def _cvar_front(run: Runner, day: str) -> Iterator[Target]:
+    instance = run.instance("csp", _example(run, "hybrid-csp"), day)
     whole = _front(run, instance, "cvar")
     yield _within(f"{whole['points']} points at {whole['scenarios']:,} scenarios", 240, whole)
     yield _gaps(0.001, whole)
@@ -184,5 +194,17 @@ def pypsa(run: Runner) -> Iterator[Target]:
 
 CASES: dict[str, Callable[[Runner], Iterator[Target]]] = {
     case.__name__.replace("_", "-"): case
-    for case in (front, unalike, large_tree, csp, hourly, quarter_hourly, many_assets, reduction, start_up, pypsa)
+    for case in (
+        front,
+        unalike,
+        large_tree,
+        csp,
+        csp_sunny,
+        hourly,
+        quarter_hourly,
+        many_assets,
+        reduction,
+        start_up,
+        pypsa,
+    )
 }

@@ -13,6 +13,7 @@ The two models are not the same, so their objectives differ a little:
 - Here each unit's energy ignores the reserve price, and charging is fixed before the auction. bidflow fixes only the
   storage mode then, and dispatches once both prices are known.
 - Here only wind deviates from its offer, and it is never curtailed. bidflow may deviate with any asset, and curtail.
+- Here ramps limit only the expected call of reserve. In bidflow a unit must be able to ramp to a full call.
 - Here storage may end the day at any level. In bidflow it must end where it started.
 - Here imbalance prices are taken as they are. bidflow makes a deviation lose at least `spread_floor_eur_mwh`.
 """

@@ -25,6 +25,7 @@ from speed_portfolios import Table, write
 Figures = dict[str, Any]
 HERE = Path(__file__).parent
 BIDFLOW = (sys.executable, "-c", "from bidflow.flows.cli import main; main()")
+OPEN_SESSION = "from bidflow.flows.runtime import prefect_session\nwith prefect_session() as session: session.wait()"
 SAMPLE_EVERY_S = 0.25
 LONGEST_S = 3600.0
 PLAIN_GRACE_S = 60.0  # for building, and for HiGHS to notice its limit
@@ -174,5 +175,5 @@ class Runner:
         """Only the first command on a machine creates Prefect's database, so that is not timed."""
         ready = self.out / "prefect" / "initialised"
         if not ready.exists():
-            self.process([sys.executable, "-m", "prefect", "server", "database", "upgrade", "--yes"])
+            self.process([sys.executable, "-c", OPEN_SESSION])
             ready.touch()
