@@ -2,12 +2,14 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from ..models.errors import BidflowError, InputError
-from ..tasks.progress import stage
+from ..tasks.progress import say, stage
 from . import terminal
 
 _DAILY_JOBS = ("bid", "rebid", "settle")
@@ -21,7 +23,7 @@ def run_flow(name: str, portfolio: Path, **parameters: Any) -> None:
         has_run = False
         try:
             _refuse_early(name, portfolio, parameters)
-            with runtime.prefect_session() as session:
+            with runtime.prefect_session() as session, _interrupt_acknowledged():
                 with stage("Start"):
                     flow = _import_flow(name)  # while Prefect's server starts
                     session.wait()
@@ -58,6 +60,16 @@ def _refuse_early(name: str, portfolio: Path, parameters: dict[str, Any]) -> Non
     if parameters.get("state") and name == "bid":  # a settlement checks it against the recorded portfolio
         read_state_file(parameters["state"], loaded, parameters["day"])
     Outputs(parameters["out"], loaded.name).check_writable()
+
+
+@contextmanager
+def _interrupt_acknowledged() -> Iterator[None]:
+    """Closing the run and the server takes a moment, which should not be a silent one."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        say("Stopping ...")
+        raise
 
 
 def _import_flow(name: str) -> Any:
