@@ -185,18 +185,23 @@ def _keep_watch(session: Session, runners: Runners, supervisors: Sequence[Superv
     import httpx
     from prefect.exceptions import PrefectException
 
+    unanswered = 0  # in a row; Prefect's client has retried each for about a minute
     while True:
         if session.own_server and not session.own_server.alive:
             failure = session.own_server.failure()
             break
-        if runners.error:
+        if runners.error or unanswered > 1:
             failure = BidflowError(f"the Prefect server at {shown(session.api_url)} stopped answering")
             break
         for supervisor in supervisors:
             try:
                 supervisor.look(_now())
-            except (httpx.HTTPError, PrefectException) as error:  # the runners give up if it lasts
+                unanswered = 0
+            except (httpx.HTTPError, PrefectException) as error:
                 _say(f"A call to {shown(session.api_url)} failed ({type(error).__name__}). Trying again.")
+                if isinstance(error, httpx.TransportError):
+                    unanswered += 1
+                    break
         time.sleep(_LOOK_EVERY_S)
     for supervisor in supervisors:
         supervisor.tell(
