@@ -55,7 +55,7 @@ def plan_in_turn(
     advance: Callable[[], object] = lambda: None,
     tighter_than_last: Plan | None = None,
 ) -> dict[str, Plan]:
-    """Each starts from the best plan of those that it loosens, so the solver's gap does not turn their order round.
+    """One that falls below an arrangement that it loosens starts again from that plan, so gaps do not turn the order.
 
     One with no feasible schedule is left out, unless it is the last.
     """
@@ -67,12 +67,20 @@ def plan_in_turn(
         start = max(starts, key=lambda plan: plan.planned_profit_eur, default=None)
         same = next((plan for plan in plans.values() if plan.portfolio == case.portfolio), None)
         try:
-            plans[case.name] = same or Planner(case.portfolio, scenarios, states).solve(start=start)
+            plans[case.name] = same or _no_worse_than(start, Planner(case.portfolio, scenarios, states))
         except Infeasible:
             if case is cases[-1]:
                 raise
         advance()
     return plans
+
+
+def _no_worse_than(tighter: Plan | None, planner: Planner) -> Plan:
+    """A first solve from scratch is quicker, and is not drawn towards the tighter plan."""
+    plan = planner.solve()
+    if tighter is None or plan.gap == 0 or plan.planned_profit_eur >= tighter.planned_profit_eur:
+        return plan
+    return max(plan, planner.solve(start=tighter), key=lambda each: each.planned_profit_eur)
 
 
 def step_count(portfolio: Portfolio) -> int:

@@ -21,6 +21,7 @@ DECIMALS: dict[Against, int] = {"cvar": 2, "emissions": 2, "robustness": 4}  # p
 _AUGMENTATION = 1e-3  # the reward for slack, as a share of the front's mean slope
 _TIE_BREAK_EUR: dict[Against, float] = {"cvar": 1e-3, "emissions": 1e-4}  # per EUR or kg, while the slope is unknown
 _PROHIBITIVE_FACTOR = 1000  # times the profit per kilogram of the most profitable plan
+_CVAR_WEIGHTS = (0.1, 1.0, 10.0, 100.0, 1000.0, 30.0, 1.0)  # against 1 on profit
 _FLAT_SHARE = 1e-6  # ends that differ by less than this share of their size are one point
 _LEEWAY_SHARE = 1e-8  # a limit set exactly at an optimum can prove infeasible in floating point
 
@@ -85,25 +86,31 @@ class TradeOff:
         """
         first = self._solve(_TIE_BREAK_EUR[self._against], None)
         advance()
-        last = self._far_end(first)
+        last = self._safest(first) if self._against == "cvar" else self._cleanest(first)
         if last.planned_profit_eur > first.planned_profit_eur:
             first = max(first.solve_again(last.plan), last, key=lambda point: point.planned_profit_eur)
         advance()
         return first, last
 
-    def _far_end(self, first: Point) -> Point:
-        """The best on the second aim, and then on profit."""
-        against = self._against
-        if against == "emissions":
-            # A price that stops every unit is many times quicker than a cap of zero, and nothing is cleaner.
-            stopped = self._solve(_PROHIBITIVE_FACTOR * abs(first.planned_profit_eur) / max(first.aim, 1.0), None)
-            if stopped.aim == 0:
-                return stopped
-            weights = {"emissions": -1.0}
-        else:
-            weights = {"cvar": 1.0, "profit": _TIE_BREAK_EUR[against], "penalty": -1.0}
-        extreme = max(self._planner.solve(Goal(weights)), first.plan, key=lambda plan: merit_of(plan, against))
-        return self._solve(0.0, merit_of(extreme, against), extreme)
+    def _cleanest(self, first: Point) -> Point:
+        # A price that stops every unit is many times quicker than a cap of zero, and nothing is cleaner.
+        stopped = self._solve(_PROHIBITIVE_FACTOR * abs(first.planned_profit_eur) / max(first.aim, 1.0), None)
+        if stopped.aim == 0:
+            return stopped
+        extreme = min(self._planner.solve(Goal({"emissions": -1.0})), first.plan, key=lambda p: p.planned_emissions_kg)
+        return self._solve(0.0, merit_of(extreme, "emissions"), extreme)
+
+    def _safest(self, first: Point) -> Point:
+        """The weight on CVaR rises and falls in steps: each keeps most of the basis, and one leap would lose it."""
+
+        def step(weight: float, best: Plan, *, prove: bool = False) -> Plan:
+            goal = Goal({"profit": 1.0, "cvar": weight}, at_most=first.plan.goal.at_most)
+            return max(best, self._planner.solve(goal, best, prove=prove), key=lambda plan: plan.planned_cvar_eur)
+
+        extreme = first.plan
+        for weight in _CVAR_WEIGHTS:
+            extreme = step(weight, extreme, prove=weight == max(_CVAR_WEIGHTS))
+        return self._solve(0.0, extreme.planned_cvar_eur, extreme)
 
     def _solve(self, reward: float, limit: float | None, start: Plan | None = None) -> Point:
         """max profit + reward x merit, with merit >= limit"""
