@@ -29,16 +29,16 @@ from speed_runs import Failed, Figures, Runner
 
 SIMULATED_DAY = "2025-11-12"
 COLUMNS = {
-    "seconds": ("Total (s)", "{:,.1f}"),
-    "build_s": ("Build (s)", "{:,.1f}"),
-    "solve_s": ("Solve (s)", "{:,.1f}"),
+    "seconds": ("Total (s)", "{:,.2f}"),
+    "build_s": ("Build (s)", "{:,.2f}"),
+    "solve_s": ("Solve (s)", "{:,.2f}"),
     "columns": ("Columns", "{:,}"),
     "objective_eur": ("Objective (EUR)", "{:,.0f}"),
     "gap": ("Gap", "{:.3%}"),
     "peak_mb": ("Peak (MB)", "{:,.0f}"),
 }
 NOTE = (
-    "A whole command's memory includes Prefect's server, and its objective is the planned profit. "
+    "A whole command's memory includes Prefect's server. The objective is the planned profit. "
     "A front shows its first point's profit and its worst gap."
 )
 

@@ -72,7 +72,7 @@ def ours(instance: str, cap_kg: float | None = None) -> Figures:
         "added_mb": _peak_mb() - before_mb,
         "build_s": plan.seconds["build"],
         "solve_s": plan.seconds["solve"],
-        "objective_eur": float(plan.objective),
+        "objective_eur": plan.planned_profit_eur,
         "gap": float(plan.gap),
         "stopped": bool(plan.deadline_hit),
         "emissions_kg": plan.planned_emissions_kg,
@@ -87,8 +87,9 @@ def plain(instance: str, cap_kg: float | None, limit_s: float) -> Figures:
 
 
 def pypsa(instance: str) -> Figures:
-    from speed_peer import solve_pypsa
+    from speed_peer import solve_pypsa, storage_case
 
+    solve_pypsa(storage_case(2)[1])  # what PyPSA loads on first use stays outside the timing
     return solve_pypsa(_load(instance)[1])
 
 
