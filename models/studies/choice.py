@@ -16,7 +16,7 @@ def satisfaction(values: Floats) -> Floats:
 def dominators(profit_eur: Floats, aim: Floats) -> Bools:
     """[i, j]: whether point j is as good as point i on both aims, and better on one."""
     gains = np.array([values[None, :] - values[:, None] for values in (profit_eur, aim)])
-    return (gains >= 0).all(axis=0) & (gains > 0).any(axis=0)
+    return (gains.min(axis=0) >= 0) & (gains.max(axis=0) > 0)
 
 
 def by_limits(profit_eur: Floats, aim: Floats, min_profit_eur: float = -np.inf, min_aim: float = -np.inf) -> int | None:

@@ -50,7 +50,8 @@ def mean_value_plan(portfolio: Portfolio, scenarios: ScenarioSet, states: States
     """
     try:
         guess = Planner(portfolio, _mean_day(scenarios), states).solve()
-        decided = {name: (np.array(values),) * 2 for name, values in make_offers(guess, any_price=True).decided.items()}
+        held = make_offers(guess, any_price=True).held
+        decided = {name: (np.array(values), np.array(values)) for name, values in held.items()}
         sold = fixing({(unit, "day_ahead"): guess.value(f"{unit}:day_ahead")[0] for unit in portfolio.units})
         return Planner(portfolio, scenarios, states, {**decided, **sold}).solve()
     except Infeasible:
