@@ -209,7 +209,9 @@ class _Plant:
         self.share, self.knows = plant.block_share(block.day), block.dispatch | _SUN
         was_on, held = bool(block.state["on"]), np.arange(self.day.periods) < self._held_periods()
         may_run = (self.share > 0) & ~(held & (not was_on))
-        self.on = block.variable("on", block.commitment, 1.0 * (held & was_on), 1.0 * may_run, binary=True)
+        self.on = block.variable(
+            "on", block.commitment, (held & was_on).astype(float), may_run.astype(float), binary=True
+        )
         self.start, self.stop = (block.variable(name, block.commitment, 0.0, 1.0) for name in ("start", "stop"))
         self.field = block.variable("field_mw", _SUN, self._field_mw, self._field_mw)
         # The rows imply these upper bounds, but the simplex method is faster and steadier with them.

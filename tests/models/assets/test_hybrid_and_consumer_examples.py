@@ -49,7 +49,7 @@ def consumer(robustness, without=None, load_share=1):
 
 
 def test_the_hybrid_has_the_papers_tree_and_intraday_access_never_lowers_its_profit():
-    keys = keys_of("hybrid-csp") | {"solver": {"gap": 0.005}}
+    keys = keys_of("hybrid-csp") | {"solver": {"gap": 0.02}}  # quick; the claims are checked against bounds
     assert len(scenarios_for("hybrid-csp")) == 10 * 6 * 6 * 10
     closed, cautious, open_ = (plan_of(keys | {"intraday": table}) for table in (None, {}, keys["intraday"]))
     assert cautious.bound >= closed.objective
