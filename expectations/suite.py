@@ -5,7 +5,9 @@ from __future__ import annotations
 import functools
 import os
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -20,6 +22,7 @@ Severity = Literal["error", "warning"]
 Explain = Callable[[Bools], str]
 """Which of the values checked are at fault -> what to tell the user."""
 
+_DIRECTLY = ContextVar("directly", default=False)
 _ONE_AT_A_TIME = threading.Lock()  # Great Expectations keeps its context and its current batch in shared state
 
 
@@ -59,7 +62,8 @@ class _Rule:
     values: np.ndarray
     expectation: str
     arguments: dict[str, Any]
-    explain: Callable[[], str]
+    faulty: Callable[[], Bools]  # the values that the expectation would reject
+    explain: Explain
     error: type[BidflowError] | None
 
 
@@ -85,9 +89,7 @@ class Suite:
             return (column < (-np.inf if low is None else low)) | (column > (np.inf if high is None else high))
 
         arguments = {"min_value": low, "max_value": high}
-        self._rules.append(
-            _Rule(name, column, "ExpectColumnValuesToBeBetween", arguments, lambda: explain(faulty()), error)
-        )
+        self._rules.append(_Rule(name, column, "ExpectColumnValuesToBeBetween", arguments, faulty, explain, error))
 
     def present(
         self, name: str, values: ArrayLike, explain: Explain, error: type[BidflowError] | None = CheckError
@@ -95,7 +97,7 @@ class Suite:
         """No value is blank."""
         column = np.asarray(values, dtype=float)
         self._rules.append(
-            _Rule(name, column, "ExpectColumnValuesToNotBeNull", {}, lambda: explain(np.isnan(column)), error)
+            _Rule(name, column, "ExpectColumnValuesToNotBeNull", {}, lambda: np.isnan(column), explain, error)
         )
 
     def among(
@@ -110,32 +112,44 @@ class Suite:
         column = np.array([str(value) for value in np.asarray(values, dtype=object)], dtype=object)
 
         def faulty() -> Bools:
-            return np.array([value not in allowed for value in column])
+            return np.array([value not in allowed for value in column], dtype=bool)
 
         arguments = {"value_set": list(allowed)}
-        self._rules.append(
-            _Rule(name, column, "ExpectColumnValuesToBeInSet", arguments, lambda: explain(faulty()), error)
-        )
+        self._rules.append(_Rule(name, column, "ExpectColumnValuesToBeInSet", arguments, faulty, explain, error))
 
     def run(self) -> Validation:
         """Runs the expectations added since the last run."""
-        passed: dict[int, bool] = {}
-        with _ONE_AT_A_TIME:
-            for length in {len(rule.values) for rule in self._rules}:  # a batch is one table
-                rules = {number: rule for number, rule in enumerate(self._rules) if len(rule.values) == length}
-                passed |= _validate(self._name, rules)
+        passed = [not rule.faulty().any() for rule in self._rules] if _DIRECTLY.get() else self._validated()
         checks = [
             Check(
                 rule.name,
                 passed[number],
                 "error" if rule.error else "warning",
-                "" if passed[number] else rule.explain(),
+                "" if passed[number] else rule.explain(rule.faulty()),
                 rule.error or CheckError,
             )
             for number, rule in enumerate(self._rules)
         ]
         self._rules = []  # they hold the checked table in a reference cycle
         return Validation(self._name, checks)
+
+    def _validated(self) -> list[bool]:
+        passed: dict[int, bool] = {}
+        with _ONE_AT_A_TIME:
+            for length in {len(rule.values) for rule in self._rules}:  # a batch is one table
+                rules = {number: rule for number, rule in enumerate(self._rules) if len(rule.values) == length}
+                passed |= _validate(self._name, rules)
+        return [passed[number] for number in range(len(self._rules))]
+
+
+@contextmanager
+def checked_directly() -> Iterator[None]:
+    """Applies the same expectations without the library, whose 20 ms each would triple a backfill's time."""
+    token = _DIRECTLY.set(True)
+    try:
+        yield
+    finally:
+        _DIRECTLY.reset(token)
 
 
 def load_great_expectations() -> None:

@@ -13,6 +13,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ...expectations.inputs import validate_inputs
+from ...expectations.suite import checked_directly
 from ...models.assets.base import States
 from ...models.bid import Bid
 from ...models.calendar import Day
@@ -76,7 +77,7 @@ class _Outlook:
 def run_day(job: DayJob) -> dict[Strategy, DayResult]:
     """Never raises: a failure is a result, and one strategy's does not touch the others."""
     findings, shared, data = Findings(), Stopwatch(), job.data
-    with threadpool_limits(1):  # the order of a threaded sum depends on the machine
+    with checked_directly(), threadpool_limits(1):  # the order of a threaded sum depends on the machine
         try:
             morning = _outlook(job, data.at_gate, findings, shared)
             afternoon = _outlook(job, data.after_auction, findings, shared) if data.after_auction else None
