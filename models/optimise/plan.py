@@ -149,7 +149,12 @@ class Planner:
             nonlocal problem
             hint = problem.columns_from(start.problem, start.x) if start else None
             answer = problem.search.quick(problem.aim(goal), settings.gap, until, hint)
-            if hint is not None and is_foreign and 0 < answer.gap < np.inf:
+            if (
+                hint is not None
+                and (is_foreign or not is_final(answer))
+                and answer.gap > 0
+                and np.isfinite(answer.bound)
+            ):
                 answer = problem.search.complete(hint, settings.gap)
             if not is_final(answer):
                 answer = problem.search.nearby(settings.gap)

@@ -16,6 +16,7 @@ from ..arrays import Floats, Ints
 from ..errors import SolveError
 from .expansion import Constraints, Linear
 from .highs import Highs
+from .priced_start import MIN_ENTRIES, PricedStart
 from .rounding import WHOLE, Binaries, Rule, alternating, gathering, nearest, with_retreats
 
 _MAX_GATHERED = 30
@@ -52,6 +53,7 @@ class Search:
         self._objective = Linear(np.zeros(len(lower)))
         self._relaxed = np.zeros(len(lower))
         self._until = 0.0
+        self._dense_rows: dict[int, PricedStart] = {}
 
     def rebound(self, lower: Floats, upper: Floats) -> None:
         self.lower, self.upper = lower, upper
@@ -63,7 +65,10 @@ class Search:
         matrix = sparse.csr_array(sparse.vstack([self.rows.matrix, sparse.csr_array(vector[None, :])]))
         self.rows = Constraints(matrix, np.r_[self.rows.lower, -np.inf], np.r_[self.rows.upper, np.inf])
         self._binary_entries = sparse.coo_array(matrix[:, self._binary])
-        return len(self.rows.lower) - 1
+        row = len(self.rows.lower) - 1
+        if np.count_nonzero(vector) >= MIN_ENTRIES:
+            self._dense_rows[row] = PricedStart(self._lp, row, vector)
+        return row
 
     def limit_row(self, row: int, lower: float, upper: float) -> None:
         self.rows.lower[row], self.rows.upper[row] = lower, upper
@@ -73,6 +78,9 @@ class Search:
         """The relaxation's bound and the best answer found near it. `start` holds storage modes worth keeping."""
         self._objective, self._until, self.best = objective, until, Answer()
         self._lp.maximise(objective.vector, objective.constant)
+        capped = [row for row in self._dense_rows if np.isfinite(self.rows.upper[row])]
+        if len(capped) == 1 and self.rows.lower[capped[0]] == -np.inf:
+            self._dense_rows[capped[0]].approach(objective, self.rows.upper[capped[0]], until)
         outcome = self._lp.run(until)
         relaxed = self._lp.x
         if outcome != "solved" or relaxed is None:
