@@ -3,25 +3,46 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Mapping
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ..models import series
-from ..models.arrays import Floats
+from ..models.arrays import Bools, Floats
 from ..models.calendar import ONE_DAY, Day, in_utc
 from ..models.errors import InputError, MissingDataError
-from ..models.gate import known_until
+from ..models.gate import OldFaults, known_until
 from ..models.markets.reserve import product
-from ..models.needs import AUCTION_PRICES, BALANCING_PRICES, MIN_HISTORY_DAYS, Need, call_series, series_needs, timing
+from ..models.needs import (
+    AUCTION_PRICES,
+    BALANCING_PRICES,
+    MIN_HISTORY_DAYS,
+    Need,
+    call_series,
+    series_needs,
+    timing,
+    weather_kind,
+)
 from ..models.plausibility import placeholder_zeros, plausible_range
 from ..models.portfolio.schema import Portfolio
-from ..models.stretches import QUARTER, QUARTERS_PER_HOUR, local_time, rows_before, run_hours, when
+from ..models.stretches import (
+    QUARTER,
+    QUARTERS_PER_HOUR,
+    RECENT_DAYS,
+    local_time,
+    long_over,
+    longest_and_last,
+    rows_before,
+    run_hours,
+    when,
+)
 from .suite import Suite, Validation
 
 FROZEN_H = 24
 STALE_DAYS = 1
+STALE_WEATHER_DAYS = 8  # a reanalysis is always five or six days behind
 OLDEST_PRICE_DAYS = 31
 OLDEST_MEASUREMENT_DAYS = 365
 MIN_OTHER_HISTORY_DAYS = 7
@@ -29,7 +50,14 @@ MIN_RESERVE_HISTORY_DAYS = 2
 _LOWEST_PEAK_PRICE_EUR_MWH = 2
 
 
-def validate_inputs(table: pd.DataFrame, portfolio: Portfolio, day: Day, *, after_auction: bool = False) -> Validation:
+def validate_inputs(
+    table: pd.DataFrame,
+    portfolio: Portfolio,
+    day: Day,
+    *,
+    after_auction: bool = False,
+    old_faults: OldFaults | None = None,
+) -> Validation:
     """Checks a table from `known_at_gate`. With `after_auction`, the delivery day's price must be there too."""
     suite = Suite("inputs")
     needs = _needs(portfolio, day, list(table.columns))
@@ -42,7 +70,7 @@ def validate_inputs(table: pd.DataFrame, portfolio: Portfolio, day: Day, *, afte
     for need in needs:
         if need.name not in table or need.name in call_series(portfolio):
             continue
-        column = _Column(suite, need, table[need.name].to_numpy(dtype=float), index)
+        column = _Column(suite, need, table[need.name].to_numpy(dtype=float), index, day)
         kind = timing(portfolio, need.name)
         column.expect_range()
         if need.name == series.DAY_AHEAD_PRICE:
@@ -62,6 +90,7 @@ def validate_inputs(table: pd.DataFrame, portfolio: Portfolio, day: Day, *, afte
             if need.name not in (series.RESERVE_UP_ENERGY_PRICE, series.RESERVE_DOWN_ENERGY_PRICE):  # blank: no call
                 column.expect_no_gaps(before=day.start)
         column.expect_movement()
+        column.name_old_faults((old_faults or {}).get(need.name, {}))
     return suite.run()
 
 
@@ -123,9 +152,10 @@ def _expect_series(suite: Suite, needs: list[Need], portfolio: Portfolio, column
 class _Column:
     """The expectations of one series."""
 
-    def __init__(self, suite: Suite, need: Need, values: Floats, index: pd.DatetimeIndex) -> None:
+    def __init__(self, suite: Suite, need: Need, values: Floats, index: pd.DatetimeIndex, day: Day) -> None:
         self._suite, self._need, self._values, self._index = suite, need, values, index
-        self._name = need.name
+        self._name, self._day = need.name, day
+        self._old_faults: dict[str, Bools] = {}
         self._known = np.flatnonzero(~np.isnan(values))
         self._missing = MissingDataError if need.required else None
 
@@ -167,10 +197,11 @@ class _Column:
         is_price = self._name in AUCTION_PRICES + BALANCING_PRICES
         oldest_days = OLDEST_PRICE_DAYS if is_price else OLDEST_MEASUREMENT_DAYS
         stops = self._need.required and age_days > oldest_days
+        stale_days = STALE_WEATHER_DAYS if weather_kind(self._name) else STALE_DAYS
         self._suite.between(
             f"{self._name} is fresh",
             [age_days],
-            (None, oldest_days if stops else STALE_DAYS),
+            (None, oldest_days if stops else stale_days),
             lambda _: (
                 f"{self._name} ends at {local_time(latest)} (Madrid time), but could be known to {local_time(until)}."
                 + (f" At most {oldest_days} days may be missing, because {self._need.why}." if stops else "")
@@ -203,9 +234,10 @@ class _Column:
         inside = np.zeros(len(self._values), dtype=bool)
         if len(self._known):
             inside[self._known[0] : min(self._known[-1], rows_before(self._index, before))] = True
+        old = self._set_aside("gaps", inside & np.isnan(self._values))
         self._suite.present(
-            f"{self._name} has no gaps",
-            np.where(inside, self._values, 0),
+            f"{self._name} has no recent gaps",
+            np.where(inside & ~old, self._values, 0),
             lambda blank: f"{self._name} has no values {when(self._index, blank)}. The fit leaves these gaps out.",
             None,
         )
@@ -224,6 +256,28 @@ class _Column:
             return " ".join(sentences)
 
         if not self._name.endswith(("dni_w_m2", "dni_forecast_w_m2")):  # an overcast day has no direct light
+            stuck = same_h >= FROZEN_H
+            same_h[self._set_aside("possible outages", stuck & (values == 0))] = 0
+            same_h[self._set_aside("frozen values", stuck & (values != 0))] = 0
             self._suite.between(
                 f"{self._name} is not frozen or all zero", same_h, (None, FROZEN_H - 0.1), explain, None
             )
+
+    def name_old_faults(self, mended: Mapping[str, Bools]) -> None:
+        """Nobody can act on them any more, and they stay in the history for two years, so they share one warning."""
+        if faults := [*mended.items(), *self._old_faults.items()]:
+            kinds = " and ".join(dict.fromkeys(kind for kind, _ in faults))
+            self._suite.between(
+                f"{self._name} has no older faults",
+                np.any([flags for _, flags in faults], axis=0),
+                (0, 0),
+                lambda old: (
+                    f"{self._name} had {kinds} over {RECENT_DAYS} days ago: {longest_and_last(self._index, old)}."
+                ),
+                None,
+            )
+
+    def _set_aside(self, fault: str, flags: Bools) -> Bools:
+        if (old := long_over(self._index, flags, self._day)).any():
+            self._old_faults[fault] = old
+        return old

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,16 @@ from .needs import HISTORY_DAYS, Timing, series_needs, timing
 from .outcome import actual_outcome
 from .plausibility import capacity_warnings, placeholder_zeros, plausible_range
 from .portfolio.schema import Portfolio
-from .stretches import QUARTER, rows_before, run_hours, when
+from .stretches import QUARTER, long_over, rows_before, run_hours, when
 
 __all__ = ["Known", "actual_outcome", "known_at_gate", "known_until"]
 
 MEASURED_UNTIL = dt.time(11)
 MEASURED_UNTIL_AFTER_AUCTION = dt.time(14)
 MAX_FILLED_GAP_H = 3
+
+OldFaults = Mapping[str, Mapping[str, Bools]]
+"""Series -> a kind of fault -> the rows that had it long ago."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Known:
 
     table: pd.DataFrame
     warnings: list[str]
+    old_faults: OldFaults = field(default_factory=dict)  # the input checks name them, in one warning a series
 
 
 def known_until(day: Day, kind: Timing, *, after_auction: bool = False) -> dt.datetime:
@@ -48,15 +52,19 @@ def known_at_gate(table: pd.DataFrame, portfolio: Portfolio, day: Day, *, after_
     index, columns = _cut(table, portfolio, day, after_auction)
     required = {need.name for need in series_needs(portfolio, columns) if need.required}
     mended: dict[str, list[str]] = {}  # what was done -> to which series
+    old_faults: dict[str, dict[str, Bools]] = {}
     for name, values in columns.items():
-        for what in _mend(name, values, index, day, timing(portfolio, name), name in required):
-            mended.setdefault(what, []).append(name)
+        for fault, flags, what in _mend(name, values, index, day, timing(portfolio, name), name in required):
+            if (old := long_over(index, flags, day)).any():
+                old_faults.setdefault(name, {})[fault] = old
+            if (recent := flags & ~old).any():
+                mended.setdefault(what.format(when(index, recent)), []).append(name)
     warnings = [f"{', '.join(names)}: {what}" for what, names in mended.items()]
     for need in portfolio.uncertain:
         if need.metered and need.metered.actual in columns:
             warnings += capacity_warnings(need, columns[need.metered.actual], index)
     columns = {name: values for name, values in columns.items() if not np.isnan(values).all()}
-    return Known(pd.DataFrame(columns, index=index), warnings)
+    return Known(pd.DataFrame(columns, index=index), warnings, old_faults)
 
 
 def _cut(
@@ -81,20 +89,25 @@ def _cut(
     return index[rows], {name: columns[name][rows] for name in used}
 
 
-def _mend(name: str, values: Floats, index: pd.DatetimeIndex, day: Day, kind: Timing, required: bool) -> Iterator[str]:
-    """Blanks false values and fills short gaps, in place. What must stop the run is left for the input checks."""
+def _mend(
+    name: str, values: Floats, index: pd.DatetimeIndex, day: Day, kind: Timing, required: bool
+) -> Iterator[tuple[str, Bools, str]]:
+    """Blanks false values and fills short gaps, in place. What must stop the run is left for the input checks.
+
+    Yields each kind of fault, its rows, and what was done, with a place for the times.
+    """
     zeros = placeholder_zeros(name, values, index)
     if required and (kind == "forecast" or name == series.DAY_AHEAD_PRICE):
         zeros[rows_before(index, day.start if kind == "forecast" else in_utc(day.date - ONE_DAY)) :] = False
     if zeros.any():
         values[zeros] = np.nan
-        yield f"zeros {when(index, zeros)} were taken as missing."
+        yield "false zeros", zeros, "zeros {} were taken as missing."
     low, high = plausible_range(name)
     if not required and (wild := (values < low) | (values > high)).any():
         values[wild] = np.nan
-        yield f"values outside {low:,g} to {high:,g} {when(index, wild)} were taken as missing."
+        yield "impossible values", wild, f"values outside {low:,g} to {high:,g} {{}} were taken as missing."
     if kind == "forecast" and (filled := _fill_short_gaps(values)).any():
-        yield f"short gaps were filled {when(index, filled)}."
+        yield "gaps", filled, "short gaps were filled {}."
 
 
 def _fill_short_gaps(values: Floats) -> Bools:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .arrays import Bools, Ints
-from .calendar import MADRID
+from .calendar import MADRID, ONE_DAY, Day
 from .series import GRID_MINUTES
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 QUARTERS_PER_HOUR = 60 // GRID_MINUTES
 QUARTER = dt.timedelta(minutes=GRID_MINUTES)
+RECENT_DAYS = 30
 _NAMED_STRETCHES = 2
 
 
@@ -37,6 +38,15 @@ def rows_before(index: pd.DatetimeIndex, instant: dt.datetime) -> int:
     return int(np.count_nonzero(index < instant))
 
 
+def long_over(index: pd.DatetimeIndex, flags: Bools, day: Day) -> Bools:
+    """The flags in stretches that ended more than `RECENT_DAYS` before the day."""
+    recent_row = rows_before(index, day.start - ONE_DAY * RECENT_DAYS)
+    starts, ends = stretches(flags)
+    old = flags.copy()
+    old[starts[ends >= recent_row].min(initial=len(flags)) :] = False
+    return old
+
+
 def local_time(instant: dt.datetime) -> str:
     """Madrid's clock, with the zone in the hour that October repeats."""
     local = dt.datetime.fromtimestamp(instant.timestamp(), MADRID)
@@ -55,3 +65,14 @@ def when(index: pd.DatetimeIndex, flags: Bools, step: dt.timedelta = QUARTER) ->
     earlier = len(starts) - len(named)
     more = f", and in {earlier} earlier stretch{'es' if earlier > 1 else ''}" if earlier else ""
     return f"{' and '.join(named)} (Madrid time){more}"
+
+
+def longest_and_last(index: pd.DatetimeIndex, flags: Bools) -> str:
+    """As `when`, for a history with many flagged stretches."""
+    starts, ends = stretches(flags)
+    longest = len(starts) - 1 - (ends - starts)[::-1].argmax()
+    named = np.zeros_like(flags)
+    for stretch in (longest, -1):
+        named[starts[stretch] : ends[stretch]] = True
+    others = len(starts) - len(stretches(named)[0])
+    return when(index, named) + (f", and in {others} more stretch{'es' if others > 1 else ''}" if others else "")

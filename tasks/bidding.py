@@ -82,7 +82,7 @@ def know(
     """The series cut to what may be known, and validated. A fallback puts up with late data, never with wrong data."""
     known = known_at_gate(table, portfolio, day, after_auction=after_auction)
     findings.warnings += known.warnings
-    validation = validate_inputs(known.table, portfolio, day, after_auction=after_auction)
+    validation = validate_inputs(known.table, portfolio, day, after_auction=after_auction, old_faults=known.old_faults)
     if for_fallback:
         _require_recent(known.table, portfolio, day)
         checks = [replace(c, severity="warning") if c.error is MissingDataError else c for c in validation.checks]

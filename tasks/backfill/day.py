@@ -6,6 +6,7 @@ import json
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -110,7 +111,8 @@ def failure(error: Exception) -> DayResult:
 def _outlook(job: DayJob, known: Known, findings: Findings, run: Stopwatch) -> _Outlook:
     portfolio, day, after_auction = job.portfolio, job.data.day, known is job.data.after_auction
     findings.warnings += known.warnings
-    findings.require(run("Validate", validate_inputs, known.table, portfolio, day, after_auction=after_auction))
+    validate = partial(validate_inputs, after_auction=after_auction, old_faults=known.old_faults)
+    findings.require(run("Validate", validate, known.table, portfolio, day))
     return _Outlook(known.table, run("Forecast", make_forecast, portfolio, known.table, day))
 
 

@@ -14,7 +14,8 @@ ASSUMED = {"assumed_spread": {"minimum_eur_mwh": 5}}
 
 def validate(table, portfolio=None, day=DAY, **view):
     portfolio = portfolio or plant()
-    return validate_inputs(known_at_gate(table, portfolio, day, **view).table, portfolio, day, **view)
+    known = known_at_gate(table, portfolio, day, **view)
+    return validate_inputs(known.table, portfolio, day, old_faults=known.old_faults, **view)
 
 
 def refusal(validation):
@@ -64,6 +65,26 @@ def test_other_faults_warn(name, start, end, value, words):
     (warning,) = validation.warnings
     assert name in warning and words in warning
     assert validation.failures == []
+
+
+def test_old_faults_share_one_warning_a_series_and_a_stretch_into_the_last_month_is_not_old():
+    table = put(market(plant(), days=120), "vendor_mw", "2024-03-01", "2024-03-04", np.nan)
+    put(table, "vendor_mw", "2024-03-10", "2024-03-12", 7.0)
+    put(table, "vendor_mw", "2024-04-02 08:00", "2024-04-02 09:00", np.nan)  # short, so it is filled
+    put(table, "farm_mw", "2024-05-01", "2024-05-20", 0)
+    assert known_at_gate(table, plant(), DAY).warnings == []
+    assert validate(table).warnings == [
+        "farm_mw is 0 from 2024-05-01 00:00 to 2024-05-20 00:00 (Madrid time). This may be an outage.",
+        "vendor_mw had gaps and frozen values over 30 days ago: from 2024-03-01 00:00 to 2024-03-04 00:00 and "
+        "from 2024-04-02 08:00 to 2024-04-02 09:00 (Madrid time), and in 1 more stretch.",
+    ]
+
+
+@pytest.mark.parametrize(("end", "stale"), [("2024-06-05", False), ("2024-06-03", True)])
+def test_observed_weather_may_be_as_late_as_a_reanalysis(end, stale):
+    portfolio = plant(PV_AT_SITE, sites=[SITE])
+    warnings = validate(put(market(portfolio), "ghi_w_m2", end, "2024-06-15", np.nan), portfolio).warnings
+    assert [f"ghi_w_m2 ends at {end}" in warning for warning in warnings] == [True] * stale
 
 
 def test_prices_in_euros_per_kilowatt_hour_warn():
