@@ -1,11 +1,12 @@
-"""Which jobs a portfolio is served with, and when the daily ones start."""
+"""Which jobs a portfolio is served with, when the daily ones start, and which day each works on."""
 
 import datetime as dt
 
-from ..models.calendar import MADRID, ONE_DAY, in_utc
+from ..models.calendar import MADRID, ONE_DAY, in_utc, next_open_day
 from ..models.portfolio.schema import Portfolio
 
 ON_DEMAND = ("backfill", "frontier", "compare", "sweep")
+_REANALYSIS_WAIT_DAYS = 7  # Open-Meteo's past weather is five or six days behind
 
 
 def daily_times(portfolio: Portfolio) -> dict[str, dt.time]:
@@ -23,3 +24,16 @@ def next_start(time: dt.time, now: dt.datetime) -> dt.datetime:
     """The first instant after `now` at which Madrid's clocks show `time`."""
     today = now.astimezone(MADRID).date()
     return start if (start := in_utc(today, time)) > now else in_utc(today + ONE_DAY, time)
+
+
+def day_for(portfolio: Portfolio, job: str, scheduled_for: dt.datetime) -> dt.date:
+    """The delivery day that a job scheduled for that instant works on, when it is given none."""
+    today = scheduled_for.astimezone(MADRID).date()
+    days = {"rebid": today + ONE_DAY, "settle": today - ONE_DAY * _settle_after_days(portfolio)}
+    return days.get(job, next_open_day(scheduled_for))
+
+
+def _settle_after_days(portfolio: Portfolio) -> int:
+    uses_reanalysis = portfolio.simulation is None and portfolio.sources and portfolio.sources.open_meteo
+    waits = uses_reanalysis and any(need.site and not need.metered for need in portfolio.uncertain)
+    return portfolio.operations.settle_after_days or (_REANALYSIS_WAIT_DAYS if waits else 1)

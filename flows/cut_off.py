@@ -76,7 +76,7 @@ class Watch:
     @contextmanager
     def alarm(self) -> Iterator[None]:
         """Tells people if the run is still going half-way from the cut-off to the gate, as behind a hung solver."""
-        wait_s = (self.cut_off + (self.gate - self.cut_off) / 2 - now()).total_seconds()
+        wait_s = (self.portfolio.operations.alarm(self.date) - now()).total_seconds()
         if not (self.live and self.is_due and wait_s > 0):
             yield
             return

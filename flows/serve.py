@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
-from ..deployments.schedules import ON_DEMAND, daily_times, next_start
+from ..deployments.schedules import ON_DEMAND, daily_times, day_for, next_start
 from ..models.calendar import MADRID
 from ..models.errors import BidflowError, InputError
 from ..models.portfolio.schema import Portfolio
@@ -174,7 +174,7 @@ def _announce(session: Session, served: Sequence[Served]) -> None:
         lines.append(f"\n{one.portfolio.name}{'  [SIMULATED]' if simulated else ''}")
         for job, clock in daily_times(one.portfolio).items():
             start = next_start(clock, _now()).astimezone(MADRID)
-            day = one.portfolio.operations.day_for(job, start)
+            day = day_for(one.portfolio, job, start)
             lines.append(f"  {job:<7} next run {start:%a %Y-%m-%d %H:%M} {MADRID.key}, for delivery on {day}")
         lines.append(f"  On demand in the UI: {', '.join(ON_DEMAND)}")
         lines.append(f"  Files: {Outputs(one.out, one.portfolio.name).root}")

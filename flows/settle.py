@@ -6,7 +6,7 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..tasks.live_days import changes_since, inputs_for, publish_settlement, published_day
+from ..tasks.live_days import changes_since, inputs_for, is_before_first_bid, publish_settlement, published_day
 from ..tasks.live_state import start_of_published, with_measured
 from ..tasks.portfolio_file import load_portfolio
 from ..tasks.publish import Outputs
@@ -43,9 +43,13 @@ def settle(
     date = day or default_day("settle", current)
     outputs, run = Outputs(out, current.name), Steps()
 
+    if day is None and is_before_first_bid(outputs, date):
+        return Outcome(f"{current.name}: {date} is before the first bid, so there is nothing to settle")
     published, warnings = run("Read the bid", published_day, outputs, date)
     recorded, firm = published.latest.portfolio, published.rebid.offers if published.rebid else None
-    inputs = run("Load series", inputs_for, published, current, portfolio, data or [], simulated, out)
+    inputs = run(
+        "Load series", inputs_for, is_before_first_bid, published, current, portfolio, data or [], simulated, out
+    )
     start = with_measured(run("State at midnight", start_of_published, outputs, published), state, recorded, date)
     situation = replace(published.latest, states=start.states)
     settlement = run("Settle", settle_day, situation, published.offers, firm, inputs.table)

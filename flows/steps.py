@@ -11,6 +11,7 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
+from ..deployments.schedules import day_for
 from ..models.errors import BidflowError
 from ..models.portfolio.schema import Portfolio
 from ..tasks.portfolio_file import load_portfolio
@@ -51,7 +52,7 @@ class Steps(Stopwatch):
 
 def default_day(job: str, portfolio: Portfolio) -> dt.date:
     """The delivery day that a job works on when given none. It goes by when the run was meant to start."""
-    return portfolio.operations.day_for(job, scheduled_for())
+    return day_for(portfolio, job, scheduled_for())
 
 
 def run_name(job: str) -> Callable[[], str]:

@@ -14,7 +14,7 @@ from prefect.client.schemas.objects import FlowRun, StateType
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed, Scheduled
 
-from ..deployments.schedules import daily_times
+from ..deployments.schedules import daily_times, day_for
 from ..models.calendar import GATE_TIME, MADRID, ONE_DAY, in_utc
 from ..tasks.notify import notify
 from ..tasks.publish import Outputs
@@ -58,8 +58,7 @@ class Supervisor:
             self._caught_up = True
             self._catch_up(today + ONE_DAY, due)
         # A run in progress raises its own alarm. This is for one that never started, or has ended without a bid.
-        cut_off = self._operations.cut_off(today + ONE_DAY)
-        if cut_off + (gate - cut_off) / 2 <= now < gate and self._alarmed_for != today:
+        if self._operations.alarm(today + ONE_DAY) <= now < gate and self._alarmed_for != today:
             self._alarmed_for = today
             self._alarm(today + ONE_DAY, gate - now)
         with suppress(httpx.HTTPStatusError, ObjectNotFound):  # a changed schedule deletes its coming runs
@@ -108,7 +107,7 @@ class Supervisor:
             assert run.deployment_id and run.expected_start_time
             job = self._served.jobs[run.deployment_id]
             if run.auto_scheduled and job in daily_times(self._served.portfolio):
-                day = run.parameters.get("day") or self._operations.day_for(job, run.expected_start_time)
+                day = run.parameters.get("day") or day_for(self._served.portfolio, job, run.expected_start_time)
                 if run.name != (name := f"{self._name} {job} {day}"):
                     self._client.set_flow_run_name(run.id, name)
 

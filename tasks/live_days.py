@@ -84,6 +84,11 @@ def published_day(outputs: Outputs, date: dt.date) -> tuple[PublishedDay, list[s
     return day, warnings
 
 
+def is_before_first_bid(outputs: Outputs, date: dt.date) -> bool:
+    """A new schedule's first settlements are for such days. That is no failure."""
+    return all(folder.name > date.isoformat() for folder in outputs.root.glob("????-??-??"))
+
+
 def changes_since(recorded: Portfolio, current: Portfolio) -> list[str]:
     keys = [key for key in Portfolio.model_fields if key not in NOT_RECORDED | {"simulation"}]
     if changed := [key for key in keys if getattr(recorded, key) != getattr(current, key)]:

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ..calendar import GATE_TIME, MADRID, ONE_DAY, in_utc, next_open_day
+from ..calendar import GATE_TIME, ONE_DAY, in_utc
 from .section import Section
 
 
@@ -41,8 +41,9 @@ class Operations(Section):
     """When `serve` starts the re-bid of a portfolio with `[reserve]` or `[intraday]`. It is after the gate."""
     settle_time: ClockTime = dt.time(9)
     """When `serve` starts the settlement."""
-    settle_after_days: int = Field(default=1, ge=1, le=60)
-    """How many days after delivery the scheduled settlement runs. Raise it if meter readings come later."""
+    settle_after_days: int | None = Field(default=None, ge=1, le=60)
+    """How many days after delivery the scheduled settlement runs. Raise it if meter readings come later.
+    By default 1, or 7 if an asset with no meter is settled on Open-Meteo's past weather, which comes late."""
     webhook_env: str = Field(default="BIDFLOW_WEBHOOK_URL", pattern=r"^[A-Za-z_][A-Za-z0-9_]*$", max_length=100)
     """The name of the environment variable that holds a webhook's URL. Failures are posted there as JSON."""
     webhook_url: str | None = Field(
@@ -69,8 +70,7 @@ class Operations(Section):
         """The instant at which the bid for `delivery` stops waiting for data."""
         return in_utc(delivery - ONE_DAY, self.cut_off_time)
 
-    def day_for(self, job: str, scheduled_for: dt.datetime) -> dt.date:
-        """The delivery day that a job scheduled for that instant works on, when it is given none."""
-        today = scheduled_for.astimezone(MADRID).date()
-        days = {"rebid": today + ONE_DAY, "settle": today - ONE_DAY * self.settle_after_days}
-        return days.get(job, next_open_day(scheduled_for))
+    def alarm(self, delivery: dt.date) -> dt.datetime:
+        """The instant, half-way from the cut-off to the gate, at which people are told that there is no bid yet."""
+        cut_off = self.cut_off(delivery)
+        return cut_off + (in_utc(delivery - ONE_DAY, GATE_TIME) - cut_off) / 2

@@ -2,9 +2,10 @@ import datetime as dt
 
 import pytest
 import yaml
-from bidflow.deployments.schedules import ON_DEMAND, cron, daily_times, next_start
+from bidflow.deployments.schedules import ON_DEMAND, cron, daily_times, day_for, next_start
 from bidflow.flows import environment
 from bidflow.tasks.portfolio_file import validate_portfolio
+from support.plants import SITE, WIND_AT_SITE
 from support.scripts import ROOT
 
 PLANT = {"name": "a", "assets": [{"name": "w", "kind": "wind", "capacity_mw": 5, "output": {"actual": "w_mw"}}]}
@@ -25,6 +26,38 @@ def test_only_a_portfolio_with_a_later_market_is_rebid():
 )
 def test_the_next_start_follows_madrids_clocks(now, start):
     assert next_start(dt.time(11, 5), dt.datetime.fromisoformat(now)) == dt.datetime.fromisoformat(start)
+
+
+@pytest.mark.parametrize(
+    ("job", "scheduled", "day"),
+    [
+        ("bid", "2026-07-10T09:05Z", "2026-07-11"),
+        ("bid", "2026-07-10T10:00Z", "2026-07-12"),
+        ("rebid", "2026-07-10T12:15Z", "2026-07-11"),
+        ("settle", "2026-07-09T22:30Z", "2026-07-07"),
+    ],
+)
+def test_each_job_has_its_day(job, scheduled, day):
+    portfolio = validate_portfolio(PLANT | {"operations": {"settle_after_days": 3}})
+    assert str(day_for(portfolio, job, dt.datetime.fromisoformat(scheduled))) == day
+
+
+@pytest.mark.parametrize(
+    ("change", "day"),
+    [
+        ({}, "2026-07-03"),
+        ({"assets": PLANT["assets"]}, "2026-07-09"),
+        ({"sources": {"meteoblue": {}}}, "2026-07-09"),
+        ({"simulation": {}}, "2026-07-09"),
+        ({"operations": {"settle_after_days": 2}}, "2026-07-08"),
+    ],
+)
+def test_a_settlement_on_open_meteos_past_weather_waits_for_it(change, day):
+    keyless = PLANT | {"assets": [WIND_AT_SITE], "sites": [SITE], "sources": {"open_meteo": {}}}
+    assert (
+        str(day_for(validate_portfolio(keyless | change), "settle", dt.datetime.fromisoformat("2026-07-10T07:00Z")))
+        == day
+    )
 
 
 def test_the_work_pool_has_the_jobs_times_and_settings_of_serve():

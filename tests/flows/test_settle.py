@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from bidflow.flows.settle import settle
+from bidflow.models.calendar import ONE_DAY
 from bidflow.models.errors import BidflowError
 from bidflow.tasks.live_days import publish_rebid
 from bidflow.tasks.live_state import start_for_bid
@@ -34,6 +36,15 @@ def test_realised_cash_follows_from_the_files_under_the_recorded_portfolio(desk_
     assert f"{summary['realised_profit_eur']:,.0f} EUR" in ran.stdout
     assert "changed since the bid (assets)" in ran.stdout
     assert (desk.day() / "offers.csv").read_bytes() == offers_before
+
+
+def test_a_scheduled_settlement_passes_over_days_before_the_first_bid_but_not_a_missing_one(desk_with_bid, monkeypatch):
+    desk = desk_with_bid
+    monkeypatch.setattr("bidflow.flows.steps.scheduled_for", lambda: madrid(DAY, "09:00").to_pydatetime())
+    assert "nothing to settle" in settle(desk.portfolio, out=desk.out, data=[desk.data]).title
+    monkeypatch.setattr("bidflow.flows.steps.scheduled_for", lambda: madrid(DAY + 2 * ONE_DAY, "09:00").to_pydatetime())
+    with pytest.raises(BidflowError, match=f"No bid for {NEXT_DAY}"):
+        settle(desk.portfolio, out=desk.out, data=[desk.data])
 
 
 def test_a_day_is_bid_from_the_projected_state_and_settled_from_the_true_one(desk_with_bid):

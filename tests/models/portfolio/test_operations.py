@@ -30,19 +30,6 @@ def test_the_cut_off_follows_madrids_clocks(delivery, cut_off):
     assert Operations().cut_off(dt.date.fromisoformat(delivery)) == dt.datetime.fromisoformat(cut_off)
 
 
-@pytest.mark.parametrize(
-    ("job", "scheduled", "day"),
-    [
-        ("bid", "2026-07-10T09:05Z", "2026-07-11"),
-        ("bid", "2026-07-10T10:00Z", "2026-07-12"),
-        ("rebid", "2026-07-10T12:15Z", "2026-07-11"),
-        ("settle", "2026-07-09T22:30Z", "2026-07-07"),
-    ],
-)
-def test_each_job_has_its_day(job, scheduled, day):
-    assert str(Operations(settle_after_days=3).day_for(job, dt.datetime.fromisoformat(scheduled))) == day
-
-
 def test_the_webhooks_address_is_in_no_dump():
     operations = Operations(webhook_url="http://127.0.0.1/s3cret")
     assert "s3cret" not in f"{operations!r} {operations} {operations.model_dump_json()}"
