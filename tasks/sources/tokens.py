@@ -16,9 +16,10 @@ def block_name(variable: str) -> str:
 
 
 def how_to_set(variable: str) -> str:
-    return (
-        f"{variable} is not set. Put it in the environment, or in a Prefect Secret block named {block_name(variable)}"
-    )
+    block = f"a Prefect Secret block named {block_name(variable)}"
+    if _reads_blocks():
+        return f"{variable} is not set. Put it in the environment, or in {block}"
+    return f"{variable} is not in the environment. Put it there, unless it is in {block}, which only a run can read"
 
 
 def find_token(variable: str) -> str | None:
@@ -37,15 +38,20 @@ def require_token(variable: str) -> str:
     raise InputError(how_to_set(variable))
 
 
-def _from_block(name: str) -> str:
+def _reads_blocks() -> bool:
     """Only within a flow run, since anywhere else Prefect would start a server to look."""
     if "prefect" not in sys.modules:
-        return ""
-    from prefect.blocks.system import Secret
+        return False
     from prefect.context import FlowRunContext, TaskRunContext
 
-    if FlowRunContext.get() is None and TaskRunContext.get() is None:
+    return FlowRunContext.get() is not None or TaskRunContext.get() is not None
+
+
+def _from_block(name: str) -> str:
+    if not _reads_blocks():
         return ""
+    from prefect.blocks.system import Secret
+
     try:
         return str(Secret.load(name, _sync=True).get())  # pyright: ignore[reportCallIssue, reportAttributeAccessIssue]
     except ValueError:  # there is no such block

@@ -69,6 +69,7 @@ def test_check_lists_each_missing_token_series_and_file(tmp_path):
     assert len(faults) == 4
     for fault, words in zip(faults, ("meter.csv", "ESIOS_TOKEN", "METEOBLUE_API_KEY", "farm_mw"), strict=True):
         assert words in fault
+    assert "Secret block named esios-token, which only a run can read" in faults[1]
 
 
 def test_keyless_sources_are_enough_once_the_spread_is_assumed(tmp_path):
