@@ -74,7 +74,7 @@ def _interrupt_acknowledged() -> Iterator[None]:
 
 def _import_flow(name: str) -> Any:
     flow = getattr(import_module(f".{name}", __package__), name)
-    if name not in ("fetch", "settle"):
+    if name not in ("backfill", "fetch", "settle"):
         from ..expectations.suite import load_great_expectations
 
         load_great_expectations()
