@@ -10,10 +10,8 @@ from ..models.reliability import measure_reliability
 from ..models.settlement.settle import Settlement
 from ..tasks.day_files import marks_of
 from ..tasks.record import PublishedDay
-from ..tasks.reports.wording import account_name, money_view
+from ..tasks.reports.wording import SIMULATED_NOTE, account_name, money_view
 from .outcome import Outcome, euros
-
-_SIMULATED = "Prices, weather and output are simulated. No figure here is real money."
 
 
 def bid_outcome(bid: Bid, folder: Path, more_notes: Sequence[str] = ()) -> Outcome:
@@ -29,7 +27,7 @@ def bid_outcome(bid: Bid, folder: Path, more_notes: Sequence[str] = ()) -> Outco
         ("Solver gap", f"{bid.plan.gap:.2%}"),
     ]
     notes = [
-        (bid.simulated, _SIMULATED),
+        (bid.simulated, SIMULATED_NOTE),
         (bid.fallback, f"This is a fallback: it repeats the last known day, at any price. Why: {bid.fallback}"),
         (bid.late, "These offers were made after their auction closed."),
         (any(bid.states.values()), bid.state_source),
@@ -60,7 +58,7 @@ def settlement_outcome(
         ("Lost on imbalance", euros(settlement.imbalance_cost_eur[0])),
         *_reliability(settlement, "Energy not supplied"),
     ]
-    notes = [_SIMULATED, *notes] if day.simulated else notes
+    notes = [SIMULATED_NOTE, *notes] if day.simulated else notes
     title = f"{portfolio.name}: settlement of {day.situation.day.date}"
     return Outcome(title, figures, warnings, notes, day.folder, day.marks)
 

@@ -12,12 +12,11 @@ from ..tasks.day_files import marks_of
 from ..tasks.inputs import Inputs, load_inputs
 from ..tasks.live_state import Start, start_for_bid
 from ..tasks.publish import Files, Outputs
+from ..tasks.reports.wording import SIMULATED_NOTE
 from ..tasks.study_files import Context
 from . import artifacts
 from .outcome import Outcome
 from .steps import Steps, default_day
-
-_SIMULATED = "Prices, weather and output are simulated. No figure here is real money."
 
 
 @dataclass
@@ -65,7 +64,7 @@ class Study:
             f"{self.portfolio.name}: {title} for {self.date}",
             figures,
             context.warnings,
-            [_SIMULATED, *notes] if context.simulated else notes,
+            [SIMULATED_NOTE, *notes] if context.simulated else notes,
             folder,
             marks_of(simulated=context.simulated),
         )

@@ -24,7 +24,7 @@ from .page import (
     percent,
     render_page,
 )
-from .wording import account_name, money_view
+from .wording import WARNINGS_TITLE, account_name, money_view
 
 _WORST_DAYS = 8
 _MOST_ROWS = 60
@@ -249,4 +249,4 @@ def _small_print(results: pd.DataFrame, remarks: Counter[str], warnings: Sequenc
     items = [*warnings, *(f"{text} ({_days(days)})" for text, days in common[:_MOST_REMARKS])]
     if len(common) > _MOST_REMARKS:
         items.append(f"{len(common) - _MOST_REMARKS:,} rarer ones are in the days' own reports.")
-    return [Sentences("Method", method), Sentences("Warnings and assumptions", items or ["None."])]
+    return [Sentences("Method", method), Sentences(WARNINGS_TITLE, items or ["None."])]

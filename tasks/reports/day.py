@@ -8,9 +8,7 @@ from .day_money import accounts_table, emissions_table, headline_tiles, profit_d
 from .day_offers import offer_section
 from .day_outlook import dispatch_section, fans, forecast_section
 from .page import Banner, Section, Sentences, Table, data_banners, euros, number, percent, render_page
-from .wording import money_view
-
-_WARNINGS_TITLE = "Warnings and assumptions"
+from .wording import WARNINGS_TITLE, money_view
 
 
 def render_day_report(bid: Bid) -> str:
@@ -36,7 +34,7 @@ def render_day_report(bid: Bid) -> str:
             offer_section(bid, levels),
             dispatch_section(bid, [retail_table(bid), emissions_table(bid)]),
             Section(
-                _WARNINGS_TITLE,
+                WARNINGS_TITLE,
                 [
                     Sentences("Warnings", warnings or ["None."]),
                     Sentences("Assumptions", [note for note in notes if note not in warnings]),
@@ -70,7 +68,7 @@ def _banners(bid: Bid, warnings: list[str]) -> list[Banner]:
         banners.append(
             Banner(
                 count,
-                f"See \N{LEFT DOUBLE QUOTATION MARK}{_WARNINGS_TITLE}\N{RIGHT DOUBLE QUOTATION MARK} below.",
+                f"See \N{LEFT DOUBLE QUOTATION MARK}{WARNINGS_TITLE}\N{RIGHT DOUBLE QUOTATION MARK} below.",
                 "info",
             )
         )

@@ -12,6 +12,7 @@ import jinja2
 from markupsafe import Markup
 
 from ...models.portfolio.schema import Portfolio
+from .wording import SIMULATED_NOTE
 
 BLANK = "\N{EN DASH}"
 
@@ -118,7 +119,7 @@ def data_banners(portfolio: Portfolio, simulated: bool) -> list[Banner]:
     """What every report says of its prices."""
     banners = []
     if simulated:
-        banners.append(Banner("Simulated", "Prices, weather and output are simulated. No figure here is real money."))
+        banners.append(Banner("Simulated", SIMULATED_NOTE))
     if spread := portfolio.imbalance.assumed_spread:
         text = (
             f"Imbalance prices are assumed: the day-ahead price minus and plus {100 * spread.share_of_price:g}% of it, "

@@ -11,7 +11,7 @@ from ...models.bid import Bid
 from ...models.series import DAY_AHEAD_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 from ...models.settlement.settle import Settlement
 from .page import Link, Section, Sentences, Table, Tile, data_banners, euros, number, render_page
-from .wording import account_name, money_view
+from .wording import WARNINGS_TITLE, account_name, money_view
 
 
 def render_settled_day(bid: Bid, settlement: Settlement, forecast: pd.DataFrame, files: Sequence[str]) -> str:
@@ -37,7 +37,7 @@ def render_settled_day(bid: Bid, settlement: Settlement, forecast: pd.DataFrame,
             Section(word.capitalize(), [_accounts(bid, settlement), Table("Files", ["Name"], links)]),
             Section("Period by period", [_periods(bid, settlement, forecast)]),
             Section(
-                "Warnings and assumptions",
+                WARNINGS_TITLE,
                 [
                     Sentences("Warnings", bid.warnings or ["None."]),
                     Sentences("Assumptions", [bid.state_source, *bid.notes]),

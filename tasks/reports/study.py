@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from ...models.studies.information import Worth
 from ..study_files import Context
 from .page import Banner, Section, Sentences, Tile, data_banners, number, render_page
-
-_WARNINGS_TITLE = "Warnings and assumptions"
+from .wording import WARNINGS_TITLE
 
 
 def open_range(worth: Worth) -> str:
@@ -25,5 +24,5 @@ def render_study(context: Context, title: str, subtitle: str, tiles: Sequence[Ti
         f"For {context.day.date:%A} {context.day.date}. {subtitle}",
         banners=banners,
         tiles=tiles,
-        sections=[*sections, Section(_WARNINGS_TITLE, sentences)],
+        sections=[*sections, Section(WARNINGS_TITLE, sentences)],
     )

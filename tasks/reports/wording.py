@@ -1,7 +1,9 @@
-"""What reports call money and its accounts."""
+"""The words that reports and the terminal share."""
 
 from ...models.portfolio.schema import Portfolio
 
+SIMULATED_NOTE = "Prices, weather and output are simulated. No figure here is real money."
+WARNINGS_TITLE = "Warnings and assumptions"
 _ACCOUNT_NAMES = {
     "day_ahead": "Day-ahead market",
     "intraday": "Intraday market",
