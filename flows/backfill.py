@@ -21,6 +21,8 @@ from ..tasks.portfolio_file import load_portfolio
 from ..tasks.progress import bar
 from ..tasks.publish import Outputs
 from ..tasks.reports.page import percent
+from ..tasks.reports.wording import money_view
+from ..tasks.typed_day import check_span
 from ..tasks.worker import available_cores
 from .alerts import tell_of_failure
 from .artifacts import record_outcome
@@ -28,7 +30,6 @@ from .day_runners import DaskRunner, LocalRunner, run_months
 from .outcome import Outcome, euros
 from .steps import Steps, run_name
 
-MAX_DAYS = 7500
 MAX_WORKERS = 256
 
 
@@ -57,8 +58,7 @@ def backfill(
         workers: Days worked out at once. By default, one per core, or per thread of the Dask cluster.
         scheduler: The address of a Dask scheduler to run on.
     """
-    if not 0 <= (last - first).days < MAX_DAYS:
-        raise InputError(f"--to must be on or after --from, and within {MAX_DAYS:,} days of it.")
+    check_span(first, last)
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers must be from 1 to {MAX_WORKERS}.")
     chosen: list[Strategy] = [name for name in STRATEGIES if name in (strategies or STRATEGIES)]
@@ -99,12 +99,12 @@ def _require_data_in_span(inputs: Inputs, first: dt.date, last: dt.date) -> None
 
 def _outcome(job: Backfill, span: str, rows: pd.DataFrame, results: Results, reused: int) -> Outcome:
     compared = same_days(rows, list(dict.fromkeys(rows.loc[rows["status"] == SETTLED, "strategy"])))
-    word, sign = ("Cost", -1) if job.portfolio.is_consumer else ("Profit", 1)
+    word, sign = money_view(job.portfolio)
     figures = [("Days compared", f"{compared['day'].nunique()} of {rows['day'].nunique()}")]
     for strategy, total in earnings(compared).items():
         shows_share = total.share_of_perfect is not None and strategy != "perfect" and sign > 0
         share = f" ({percent(total.share_of_perfect)} of perfect)" if shows_share else ""
-        figures.append((f"{word}, {strategy}{share}", euros(sign * total.realised_eur)))
+        figures.append((f"{word.capitalize()}, {strategy}{share}", euros(sign * total.realised_eur)))
     notes = [f"{reused:,} of {len(rows):,} bids were unchanged, and were skipped."] if reused else []
     if earlier := len(results.table) - len(rows):
         notes.append(f"results.csv and the report also hold {earlier:,} bids of earlier runs.")

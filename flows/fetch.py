@@ -5,20 +5,17 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..models.errors import InputError
 from ..tasks.gathering import fetch_span, open_store
 from ..tasks.portfolio_file import load_portfolio
+from ..tasks.typed_day import check_span
 from .outcome import Outcome
 from .steps import Steps, run_name
-
-MAX_DAYS = 7500
 
 
 @flow(flow_run_name=run_name("fetch"))
 def fetch(portfolio: Path, first: dt.date, last: dt.date, out: Path = Path("out")) -> Outcome:
     """Fetches the delivery days from `first` to `last` that the store lacks."""
-    if not 0 <= (last - first).days < MAX_DAYS:
-        raise InputError(f"--to must be on or after --from, and within {MAX_DAYS:,} days of it")
+    check_span(first, last)
     plant = load_portfolio(portfolio)
     if plant.simulation and not plant.sources:
         return Outcome(f"{plant.name} runs on the simulated market, so there is nothing to fetch", marks=["simulated"])

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..models.errors import BidflowError, InputError
 from ..tasks.progress import say, stage
+from ..tasks.typed_day import check_span
 from . import terminal
 
 _DAILY_JOBS = ("bid", "rebid", "settle")
@@ -47,8 +48,8 @@ def _refuse_early(name: str, portfolio: Path, parameters: dict[str, Any]) -> Non
     from ..tasks.state_file import read_state_file
 
     loaded, data, simulated = load_portfolio(portfolio), parameters.get("data"), parameters.get("simulated")
-    if "first" in parameters and parameters["first"] > parameters["last"]:
-        raise InputError(f"--from {parameters['first']} is after --to {parameters['last']}.")
+    if "first" in parameters:
+        check_span(parameters["first"], parameters["last"])
     if data and simulated:
         raise InputError("Give --data or --simulated, not both.")
     if missing := [str(path) for path in data or () if not os.path.exists(path)]:

@@ -1,4 +1,4 @@
-"""A delivery day as people type it."""
+"""Delivery days as people type them."""
 
 import datetime as dt
 import re
@@ -6,6 +6,7 @@ import re
 from ..models.errors import InputError
 
 FIRST_YEAR, LAST_YEAR = 2000, 2100
+MAX_SPAN_DAYS = 7500
 
 
 def parse_day(text: str) -> dt.date:
@@ -18,3 +19,10 @@ def parse_day(text: str) -> dt.date:
     if not FIRST_YEAR <= day.year <= LAST_YEAR:
         raise InputError(f"{text} is outside the years {FIRST_YEAR} to {LAST_YEAR}.")
     return day
+
+
+def check_span(first: dt.date, last: dt.date) -> None:
+    if first > last:
+        raise InputError(f"--from {first} is after --to {last}.")
+    if (last - first).days >= MAX_SPAN_DAYS:
+        raise InputError(f"--to must be within {MAX_SPAN_DAYS:,} days of --from.")
