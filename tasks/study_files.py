@@ -15,8 +15,7 @@ from ..models.studies.front import Front
 from ..models.studies.sweep import Sweep
 from .day_files import FORMAT_VERSION, as_csv, marked, marks_of, versions
 from .publish import strict_json
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
+from .spreadsheet import inert
 
 
 @dataclass(frozen=True)
@@ -56,8 +55,8 @@ def sweep_table(sweep: Sweep) -> pd.DataFrame:
     rows = []
     for row, value in zip(sweep.rows, sweep.setting.values, strict=True):
         cells: dict[str, Any] = {
-            "key": _as_text(sweep.setting.key),
-            "value": row.text if isinstance(value, int | float) else _as_text(row.text),
+            "key": inert(sweep.setting.key),
+            "value": row.text if isinstance(value, int | float) else inert(row.text),
             **(asdict(row.figures) if row.figures else blank),
             "status": "solved" if row.figures else "infeasible",
         }
@@ -88,8 +87,3 @@ def summary_json(context: Context, **figures: Any) -> str:
             "input_hashes": dict(context.input_hashes),
         }
     )
-
-
-def _as_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running it as a formula."""
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text

@@ -16,6 +16,7 @@ from ...models.calendar import ONE_DAY
 from ...models.strategies import STRATEGIES
 from ..day_files import as_csv, marked, marks_of
 from ..reports.backfill import render_backfill_report
+from ..spreadsheet import inert
 from .month import Backfill
 from .stored import FOLDER, SETTLED, end_states, read_summary
 
@@ -117,5 +118,5 @@ def _row(summary: dict[str, Any]) -> dict[str, Any]:
 
 def _as_csv(table: pd.DataFrame, simulated: bool) -> str:
     """A cause may start with a user's name for a series, which a spreadsheet must not take for a formula."""
-    causes = ["'" + cause if cause.startswith(("=", "+", "-", "@")) else cause for cause in table["cause"]]
+    causes = [inert(cause) for cause in table["cause"]]
     return as_csv(marked(table.assign(cause=causes), marks_of(simulated=simulated)))

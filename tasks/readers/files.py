@@ -17,6 +17,7 @@ from ...models.errors import InputError
 from ...models.needs import weather_kind
 from ...models.portfolio.sources import ReadOptions, SourceFile
 from ...models.series import GRID_MINUTES, is_paid_per_period
+from ..spreadsheet import inert
 from .formats import MAX_BYTES, newest_versions, read_content
 from .merging import describe_gaps, merge
 from .table import read_frame
@@ -91,7 +92,7 @@ def read_as_csv(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> tup
             name: parts[0][1] if len(parts) == 1 else _off_grid(name, merge(name, parts, options.duplicates))
             for name, parts in files.parts.items()
         }
-    table = pd.DataFrame({_as_text(name): pd.Series(track.values, track.starts) for name, track in tracks.items()})
+    table = pd.DataFrame({inert(name): pd.Series(track.values, track.starts) for name, track in tracks.items()})
     table = table.sort_index().round(9)
     table = table.loc[table.first_valid_index() : table.last_valid_index()]
     times = np.datetime_as_string(table.index.to_numpy().astype("datetime64[m]"), unit="s", timezone="UTC")
@@ -102,10 +103,6 @@ def read_as_csv(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> tup
     pyarrow.csv.write_csv(pa.table(columns, names=["time", *table]), rows, plain)  # pyright: ignore[reportPrivateImportUsage]
     text = header.getvalue() + rows.getvalue().to_pybytes().decode()
     return text, files.warnings + [gap for name, track in tracks.items() for gap in describe_gaps(name, track)]
-
-
-def _as_text(name: str) -> str:
-    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name  # or a spreadsheet would run it
 
 
 def _off_grid(name: str, gridded: Track) -> Track:

@@ -14,7 +14,7 @@ from .sheet import Sheet
 from .table import calendar_columns, calendar_stamps, data_rows
 from .times import read_times, stamps_of
 from .track import Reading, Unreadable
-from .weather import DNI, GHI, TEMPERATURE, Variable, add_weather
+from .weather import DNI, GHI, TEMPERATURE, Variable, add_weather, without_degree_sign
 
 _PACKAGE_VARIABLES = (  # of two for one series, the first is taken
     ("temperature", "temperature", Variable(TEMPERATURE)),
@@ -105,8 +105,6 @@ def read_export(sheet: Sheet, header: int, options: ReadOptions) -> Reading:
     stamps = read_times(cells, options, reading.warnings, zone)
     values = read_numbers({n: (titles[n], rows.loc[:, n]) for n in variables}, options.decimal, "point")
     for number, variable in variables.items():
-        unit = re.sub(
-            r"[^\x00-\x7f²]", "", about["unit"][number]
-        )  # every code page garbles the degree sign its own way
+        unit = without_degree_sign(about["unit"][number])
         add_weather(reading, variable, stamps, values[number], unit, options, forecast=False)
     return reading

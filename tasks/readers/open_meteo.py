@@ -16,7 +16,7 @@ from .sheet import Sheet
 from .table import data_rows
 from .times import read_times, stamps_of
 from .track import Reading, Unreadable
-from .weather import DNI, GHI, TEMPERATURE, Variable, add_weather
+from .weather import DNI, GHI, TEMPERATURE, Variable, add_weather, without_degree_sign
 
 VARIABLES = {"temperature_2m": TEMPERATURE, "shortwave_radiation": GHI, "direct_normal_irradiance": DNI}
 _KEY = re.compile(rf"(?:({'|'.join(VARIABLES)})|wind_?speed_(\d+)m)(_instant)?(?:_previous_day(\d))?")
@@ -47,7 +47,7 @@ def read_export(sheet: Sheet, header: int, options: ReadOptions) -> Reading:
     keys = [title.partition(" (")[0] for title in titles]
     cells = {n: (key, rows.loc[:, n]) for n, key in enumerate(keys) if _KEY.fullmatch(key)}
     values = read_numbers(cells, options.decimal, "point")
-    columns = {keys[n]: (re.sub(r"[^\x00-\x7f²]", "", titles[n].partition(" (")[2]), values[n]) for n in cells}
+    columns = {keys[n]: (without_degree_sign(titles[n].partition(" (")[2]), values[n]) for n in cells}
     reading = _read(rows.loc[:, titles.index("time")], columns, keys, offset_s, options, "line")
     return Reading(reading.tracks, warnings + reading.warnings)
 

@@ -112,9 +112,8 @@ def _whole_minutes(seconds: Floats, cells: pd.Series, place: str) -> Ints:
     minutes = np.round(seconds / 60)
     years = 1970 + minutes / (365.25 * 1440)
     _refuse((years < FIRST_YEAR) | (years > LAST_YEAR), cells, place, f"is outside {FIRST_YEAR} to {LAST_YEAR}")
-    _refuse(
-        np.abs(seconds - minutes * 60) >= 1, cells, place, "is not on a whole minute"
-    )  # spreadsheets drift a little
+    off_minute = np.abs(seconds - minutes * 60) >= 1  # spreadsheets drift a little
+    _refuse(off_minute, cells, place, "is not on a whole minute")
     return minutes.astype(np.int64)
 
 

@@ -1,5 +1,6 @@
 """What the weather services' formats share."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,6 +45,11 @@ def add_weather(
     track = make_track(name, stamps[placed], values[placed], options.duplicates, at_ends=at_ends)
     track = convert(name, track, unit, split_unit(name)[1])
     reading.tracks[name] = _without_dark_days(name, track, reading.warnings) if variable.kind == GHI else track
+
+
+def without_degree_sign(unit: str) -> str:
+    """Every code page garbles it in its own way."""
+    return re.sub(r"[^\x00-\x7f²]", "", unit)
 
 
 def _without_dark_days(name: str, track: Track, warnings: list[str]) -> Track:
