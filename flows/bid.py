@@ -11,14 +11,14 @@ from ..models.errors import BidflowError
 from ..models.portfolio.schema import Portfolio
 from ..tasks.bidding import Findings, Situation, know, make_bid
 from ..tasks.inputs import load_inputs
-from ..tasks.live_days import check_replaceable, day_folder, publish_bid
+from ..tasks.live_days import check_replaceable, day_contents, publish_bid
 from ..tasks.live_state import start_for_bid, with_measured
 from ..tasks.portfolio_file import load_portfolio
 from ..tasks.publish import Outputs
 from ..tasks.state_file import read_state_file
 from . import artifacts
 from .alerts import tell_of_failure
-from .cut_off import Watch, cause_of
+from .cut_off import Watch, one_line_cause
 from .headline import bid_outcome
 from .outcome import Outcome
 from .runtime import scheduled_for
@@ -102,7 +102,7 @@ class _Job:
         made = make_bid(situation, findings, run)  # forecast, sample, optimise, offers and checks, risk
         made = replace(made, state_source=start.note, simulated=self.simulated, late=self.watch.is_late)
 
-        files = run("Report", day_folder, made, situation, start, inputs.hashes)
+        files = run("Report", day_contents, made, situation, start, inputs.hashes)
         folder, notes = run("Publish", publish_bid, self.outputs, made, files)
         return made, bid_outcome(made, folder, notes)
 
@@ -115,7 +115,7 @@ def _by_the_gate(job: _Job) -> tuple[Bid, Outcome]:
     except Exception as error:
         if job.simulated or not (job.portfolio.operations.fallback and watch.is_due):
             raise
-        cause = cause_of(error)
+        cause = one_line_cause(error)
         watch.tell("could not be made", f"{cause}\nA fallback bid is being made.")
         try:
             made, outcome = job.attempt(fallback=cause)

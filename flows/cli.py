@@ -12,7 +12,7 @@ from ..models.errors import InputError
 from . import terminal
 from .environment import prepare_environment
 from .launch import run_flow
-from .options import DEFAULT_OUT, Data, FirstDay, LastDay, OpenDay, Out, PortfolioFile, Simulated, day_option
+from .options import DEFAULT_OUT, Data, FirstDay, LastDay, OpenDay, Out, PortfolioFile, Simulated, StateFile, day_option
 from .outcome import Outcome
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -127,9 +127,7 @@ def bid(
     out: Out = DEFAULT_OUT,
     data: Data = None,
     simulated: Simulated = False,
-    state: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The assets' measured state at the start of the day.")
-    ] = None,
+    state: StateFile = None,
 ) -> None:
     """Make, check and publish a day's offers and risk report."""
     run_flow("bid", portfolio, day=day, out=out, data=data, simulated=simulated, state=state)
@@ -154,9 +152,7 @@ def settle(
     out: Out = DEFAULT_OUT,
     data: Data = None,
     simulated: Simulated = False,
-    state: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The assets' measured state at the start of the day.")
-    ] = None,
+    state: StateFile = None,
 ) -> None:
     """Settle the published bid against what happened."""
     run_flow("settle", portfolio, day=day, out=out, data=data, simulated=simulated, state=state)

@@ -94,7 +94,7 @@ class Watch:
         self.undelivered += notify(self.portfolio.operations, subject, body)
 
 
-def cause_of(error: Exception) -> str:
+def one_line_cause(error: Exception) -> str:
     """On one line. Another library's message may quote anything, so only its kind is given."""
     return " ".join(str(error).split()) if isinstance(error, BidflowError) else f"an unexpected {type(error).__name__}"
 

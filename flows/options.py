@@ -35,3 +35,6 @@ Data = Annotated[
     typer.Option("--data", metavar="FILE", help="Use only this file, and no network. Repeat it for more files."),
 ]
 Simulated = Annotated[bool, typer.Option("--simulated", help="Run on the simulated market.")]
+StateFile = Annotated[
+    Path | None, typer.Option("--state", metavar="FILE", help="The assets' measured state at the start of the day.")
+]

@@ -8,7 +8,7 @@ from prefect import flow
 
 from ..models.portfolio.schema import Portfolio
 from ..tasks.bidding import Findings, Situation, know, make_rebid, require_later_markets
-from ..tasks.live_days import changes_since, day_folder, inputs_for, publish_rebid, published_day
+from ..tasks.live_days import changes_since, day_contents, inputs_for, publish_rebid, published_day
 from ..tasks.live_state import start_of_published
 from ..tasks.portfolio_file import load_portfolio
 from ..tasks.publish import Outputs
@@ -56,7 +56,7 @@ def rebid(
 
     late = cut_off.now() >= situation.rebid_closes
     made = replace(made, state_source=start.note, simulated=morning.simulated, late=late)
-    files = run("Report", day_folder, made, situation, start, inputs.hashes)
+    files = run("Report", day_contents, made, situation, start, inputs.hashes)
     folder = run("Publish", publish_rebid, outputs, morning, files)
 
     stale = ["The day's settlement no longer holds: settle it again."] if "settlement" in morning.summary else []

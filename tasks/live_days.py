@@ -21,7 +21,7 @@ from .record import NOT_RECORDED, REBID, PublishedDay, read_summary, record_file
 from .reports.day import render_day_report
 
 
-def day_folder(bid: Bid, situation: Situation, start: Start, input_hashes: Mapping[str, str]) -> Files:
+def day_contents(bid: Bid, situation: Situation, start: Start, input_hashes: Mapping[str, str]) -> Files:
     """Everything in a bid's or a re-bid's folder."""
     made_at = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
     return {
