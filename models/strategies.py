@@ -1,4 +1,4 @@
-"""The product's way of bidding, and the simple ways that it is compared with. All share one model and one settlement."""
+"""The daily bid, and the simpler ways of bidding that it is compared with. All share one model and one settlement."""
 
 from __future__ import annotations
 

@@ -37,9 +37,6 @@ class History:
         self._rows = first[:-1, None] + quarter + change * (quarter >= np.where(change < 0, 8, 12))
         self._origin = pd.Timestamp(origin)
 
-    def __contains__(self, name: str) -> bool:
-        return name in self.table
-
     def quarters(self, name: str | None, days: int = HISTORY_DAYS) -> Floats:
         """[day, hour, quarter] values of the last `days` days and the delivery day; NaN where unknown."""
         rows = self._rows[-days - 1 :]

@@ -82,9 +82,9 @@ class Grid(Section):
 class Emissions(Section):
     """What emissions cost."""
 
-    price_eur_kg: dict[Pollutant, Cost] = {}
+    price_eur_kg: dict[Pollutant, Cost] = Field(default={})
     """A price per pollutant, charged on actual output."""
-    quota_kg: dict[Pollutant, float] = {}
+    quota_kg: dict[Pollutant, float] = Field(default={})
     """A free daily allowance per pollutant: what is left is sold, and any excess bought, at its price."""
 
     @property
