@@ -47,9 +47,7 @@ def settle(
         return Outcome(f"{current.name}: {date} is before the first bid, so there is nothing to settle")
     published, warnings = run("Read the bid", published_day, outputs, date)
     recorded, firm = published.latest.portfolio, published.rebid.offers if published.rebid else None
-    inputs = run(
-        "Load series", inputs_for, is_before_first_bid, published, current, portfolio, data or [], simulated, out
-    )
+    inputs = run("Load series", inputs_for, published, current, portfolio, data or [], simulated, out)
     start = with_measured(run("State at midnight", start_of_published, outputs, published), state, recorded, date)
     situation = replace(published.latest, states=start.states)
     settlement = run("Settle", settle_day, situation, published.offers, firm, inputs.table)
