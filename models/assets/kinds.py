@@ -7,7 +7,7 @@ from pydantic import Field
 from .battery import Battery
 from .compressed_air import CompressedAir
 from .contract import Contract
-from .csp import Csp
+from .csp.plant import Csp
 from .demand_response import DemandResponse
 from .hydrogen import Hydrogen
 from .load import Load
