@@ -13,12 +13,9 @@ from . import series
 from .arrays import Bools, Floats
 from .calendar import MADRID, ONE_DAY, Day, in_utc
 from .needs import HISTORY_DAYS, Timing, series_needs, timing
-from .outcome import actual_outcome
 from .plausibility import capacity_warnings, placeholder_zeros, plausible_range
 from .portfolio.schema import Portfolio
 from .stretches import QUARTER, long_over, rows_before, run_hours, when
-
-__all__ = ["Known", "actual_outcome", "known_at_gate", "known_until"]
 
 MEASURED_UNTIL = dt.time(11)
 MEASURED_UNTIL_AFTER_AUCTION = dt.time(14)

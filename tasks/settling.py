@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..models.assets.base import States
 from ..models.errors import MissingDataError
-from ..models.gate import actual_outcome
 from ..models.offers import Offers
+from ..models.outcome import actual_outcome
 from ..models.series import DAY_AHEAD_PRICE, RESERVE_DOWN_PRICE, RESERVE_UP_PRICE, on_day
 from ..models.settlement.settle import Settlement, settle
 from .bidding import Situation

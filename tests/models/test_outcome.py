@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from bidflow.models.calendar import Day
 from bidflow.models.errors import InputError, MissingDataError
-from bidflow.models.gate import actual_outcome
+from bidflow.models.outcome import actual_outcome
 from support.plants import DAY, FARM, SITE, WIND_AT_SITE, market, plant, put
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from bidflow.models.assets.kinds import AnyAsset
 from bidflow.models.forecast.build import make_forecast
-from bidflow.models.gate import actual_outcome
 from bidflow.models.offers import make_offers
 from bidflow.models.optimise.plan import optimise
+from bidflow.models.outcome import actual_outcome
 from bidflow.models.settlement.settle import settle
 from bidflow.tasks.bidding import Findings, check_offers, checked_scenarios, know
 from support.cases import (
