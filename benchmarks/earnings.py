@@ -22,10 +22,11 @@ from bidflow.flows.environment import prepare_environment
 prepare_environment()
 
 import pandas as pd  # noqa: E402
+from earnings_runs import Run, Usage  # noqa: E402
+
 from bidflow.models.earnings import Earnings, earnings, same_days  # noqa: E402
 from bidflow.tasks.backfill.fingerprints import code_fingerprint  # noqa: E402
 from bidflow.tasks.worker import available_cores  # noqa: E402
-from earnings_runs import Run, Usage  # noqa: E402
 
 Span = tuple[str, str]
 Target = tuple[str, str, bool | None]  # what is asked, the result, and whether it is met (None: not measured)

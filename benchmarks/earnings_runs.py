@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+
 from bidflow.tasks.backfill.fingerprints import setup_fingerprint
 from bidflow.tasks.backfill.stored import day_folder, read_summary
 from bidflow.tasks.portfolio_file import load_portfolio

@@ -10,6 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import special
+from threadpoolctl import threadpool_limits
+
 from bidflow.models.calendar import Day
 from bidflow.models.forecast.driver_fit import fit_driver
 from bidflow.models.forecast.drivers import drivers_of, find_plants
@@ -19,8 +22,6 @@ from bidflow.models.gate import known_at_gate
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.models.series import on_day
 from bidflow.tasks.readers.files import read_series
-from scipy import special
-from threadpoolctl import threadpool_limits
 
 _LEVELS = np.linspace(0.05, 0.95, 19)[:, None]
 _SOTAVENTO = {"name": "sotavento", "latitude": 43.354, "longitude": -7.881}

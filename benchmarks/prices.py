@@ -13,14 +13,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from rich.progress import track
+from threadpoolctl import threadpool_limits
+
 from bidflow.models.calendar import Day
 from bidflow.models.forecast.build import make_forecast
 from bidflow.models.gate import known_at_gate
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.models.series import DAY_AHEAD_PRICE, on_day
 from bidflow.tasks.readers.files import read_series
-from rich.progress import track
-from threadpoolctl import threadpool_limits
 
 # Any portfolio gets the same price forecast. This one needs no other series.
 _STORAGE = {"charge_mw": 1, "discharge_mw": 1, "energy_mwh": 1, "charge_efficiency": 1, "discharge_efficiency": 1}

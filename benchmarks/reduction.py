@@ -12,10 +12,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from bidflow.models.arrays import Floats
-from bidflow.models.scenarios.reduction import fast_forward
 from ScenarioReducer import Fast_forward
 from threadpoolctl import threadpool_limits
+
+from bidflow.models.arrays import Floats
+from bidflow.models.scenarios.reduction import fast_forward
 
 Reducer = Callable[[Floats, int], tuple[Floats, Floats]]
 

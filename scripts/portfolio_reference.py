@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.models.portfolio.section import Name
-from pydantic import TypeAdapter
 
 Schema = dict[str, Any]
 

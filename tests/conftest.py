@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+
 from bidflow.flows.environment import prepare_environment
 from bidflow.flows.runtime import prefect_session
 from support import loopback_only

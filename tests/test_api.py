@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+
 from bidflow import api
 from support.live_days import DAY, NEXT_DAY, PLANT, cleared_mw, hourly, series
 

@@ -11,6 +11,7 @@ from importlib.util import resolve_name
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+
 from support.scripts import ROOT
 
 MAY_IMPORT = {

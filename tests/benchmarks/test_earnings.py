@@ -1,4 +1,5 @@
 import pytest
+
 from bidflow.models.earnings import earnings, same_days
 from support.results import results_table
 from support.scripts import ROOT

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+
 from bidflow.models import series
 from bidflow.models.optimise.plan import Planner
 from bidflow.models.optimise.problem import Goal

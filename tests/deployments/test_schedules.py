@@ -2,6 +2,7 @@ import datetime as dt
 
 import pytest
 import yaml
+
 from bidflow.deployments.schedules import ON_DEMAND, cron, daily_times, day_for, next_start
 from bidflow.flows import environment
 from bidflow.tasks.portfolio_file import validate_portfolio

@@ -1,6 +1,7 @@
 from contextlib import nullcontext
 
 import pytest
+
 from bidflow.expectations.suite import checked_directly
 
 

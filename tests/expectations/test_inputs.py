@@ -2,6 +2,7 @@ import datetime as dt
 
 import numpy as np
 import pytest
+
 from bidflow.expectations.inputs import validate_inputs
 from bidflow.models.calendar import Day
 from bidflow.models.errors import InputError, MissingDataError

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+
 from bidflow.expectations.offers import validate_offers
 from bidflow.models.calendar import Day
 from bidflow.models.errors import CheckError

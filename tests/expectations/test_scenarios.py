@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from bidflow.expectations.scenarios import validate_scenarios
 from bidflow.models.errors import CheckError
 from bidflow.models.scenarios.scenario_set import ScenarioSet

@@ -2,6 +2,7 @@ import weakref
 
 import numpy as np
 import pytest
+
 from bidflow.expectations.suite import Suite
 from bidflow.models.errors import InputError, MissingDataError
 

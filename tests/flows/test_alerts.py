@@ -1,11 +1,12 @@
 from pathlib import Path
 
 import pytest
+from prefect import flow
+from prefect.blocks.notifications import CustomWebhookNotificationBlock
+
 from bidflow.flows.alerts import tell_of_failure
 from bidflow.flows.refusals import tell_about
 from bidflow.models.errors import CheckError
-from prefect import flow
-from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from support.webhook import SECRET, webhook
 
 ASSET = '[[assets]]\nkind = "wind"\nname = "w"\noutput = { actual = "w_mw" }\n'

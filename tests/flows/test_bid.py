@@ -7,12 +7,13 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from bidflow import api
-from bidflow.models.errors import CheckError
-from bidflow.tasks.publish import read_folder
 from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.sorting import FlowRunSort
+
+from bidflow import api
+from bidflow.models.errors import CheckError
+from bidflow.tasks.publish import read_folder
 from support.commands import run
 from support.live_days import DAY, NEXT_DAY, PLANT, Desk, madrid, series
 from support.processes import eventually

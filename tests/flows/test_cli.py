@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+
 from bidflow.flows import terminal
 from bidflow.flows.artifacts import artifact_key, as_text
 from bidflow.flows.cli import Strategy

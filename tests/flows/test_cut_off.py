@@ -5,6 +5,7 @@ import shutil
 import threading
 
 import pytest
+
 from bidflow.flows import cut_off
 from bidflow.flows.cut_off import Watch
 from bidflow.tasks.portfolio_file import load_portfolio

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+
 from bidflow.models.calendar import Day
 from bidflow.tasks.examples import example_path
 from bidflow.tasks.portfolio_file import load_portfolio

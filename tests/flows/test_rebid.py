@@ -1,4 +1,5 @@
 import pytest
+
 from support.commands import run
 from support.live_days import DAY, EVE, PLANT, cleared_mw, hourly, madrid, series
 

@@ -6,12 +6,13 @@ from contextlib import closing
 
 import psutil
 import pytest
-from bidflow.flows.local_server import LocalServer
-from bidflow.flows.runtime import address_file, connected_to, prefect_session, served_api_url
-from bidflow.models.errors import BidflowError, InputError
 from filelock import FileLock
 from prefect import get_client
 from prefect.settings import temporary_settings
+
+from bidflow.flows.local_server import LocalServer
+from bidflow.flows.runtime import address_file, connected_to, prefect_session, served_api_url
+from bidflow.models.errors import BidflowError, InputError
 from support.processes import environment, eventually, has_ended
 from support.webhook import webhook
 

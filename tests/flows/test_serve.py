@@ -9,6 +9,7 @@ from pathlib import Path
 import httpx
 import psutil
 import pytest
+
 from bidflow.models.calendar import MADRID, next_open_day
 from support.commands import run
 from support.processes import environment, eventually, free_port, has_ended

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from bidflow.flows.settle import settle
 from bidflow.models.calendar import ONE_DAY
 from bidflow.models.errors import BidflowError

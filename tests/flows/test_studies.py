@@ -4,6 +4,7 @@ import json
 
 import pandas as pd
 import pytest
+
 from support.commands import run
 
 DAY = "2025-03-12"

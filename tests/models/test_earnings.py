@@ -3,10 +3,11 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
+
 from bidflow.models.calendar import Day
 from bidflow.models.earnings import comparisons, earnings, forecast_errors, forecast_scores, same_days, total_interval
 from bidflow.models.scenarios.scenario_set import ScenarioSet
-from scipy.signal import lfilter
 from support.results import results_table
 
 

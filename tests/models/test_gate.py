@@ -3,6 +3,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
+
 from bidflow.models.calendar import Day
 from bidflow.models.errors import InputError
 from bidflow.models.gate import known_at_gate

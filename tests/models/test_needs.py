@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pytest
+
 from bidflow.models.needs import series_needs, timing, weather_columns
 from support.plants import FARM, PV_AT_SITE, SITE, WIND_AT_SITE, plant
 

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.cases import BATTERY, THERMAL, WIND, checked_plan, portfolio_of, random_prices, scenarios_of
 
 from bidflow.models.markets.curves import cleared_mw, cut_to_ticks
 from bidflow.models.markets.rules import price_limits
 from bidflow.models.offers import make_offers
+from support.cases import BATTERY, THERMAL, WIND, checked_plan, portfolio_of, random_prices, scenarios_of
 
 DATE = dt.date(2025, 11, 5)
 

@@ -3,6 +3,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
+
 from bidflow.models.needs import series_needs
 from bidflow.models.simulation import simulate_market
 from support.plants import FARM, PV_AT_SITE, SITE, WIND_AT_SITE, plant

@@ -1,8 +1,9 @@
 import re
 from typing import get_args
 
-from bidflow.models.portfolio.schema import Portfolio
 from pydantic import BaseModel
+
+from bidflow.models.portfolio.schema import Portfolio
 from support.scripts import load_script
 
 script = load_script("portfolio_reference")

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from bidflow.flows.cli import app
 from typer.testing import CliRunner
+
+from bidflow.flows.cli import app
 
 
 @dataclass(frozen=True)

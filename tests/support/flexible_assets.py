@@ -3,6 +3,7 @@
 import datetime as dt
 
 import numpy as np
+
 from bidflow.models.calendar import Day
 
 from .cases import (

@@ -1,6 +1,7 @@
 """Forecasts of small portfolios on simulated series."""
 
 import numpy as np
+
 from bidflow.models.forecast.build import make_forecast
 from bidflow.models.gate import known_at_gate
 from support.plants import DAY

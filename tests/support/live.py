@@ -3,6 +3,7 @@
 import datetime as dt
 
 import pytest
+
 from bidflow.models.calendar import in_utc
 from bidflow.tasks.inputs import load_inputs
 from bidflow.tasks.portfolio_file import validate_portfolio

@@ -6,6 +6,7 @@ import json
 import tomllib
 
 import pandas as pd
+
 from bidflow.models.simulation import simulate_market
 from bidflow.tasks.portfolio_file import validate_portfolio
 

@@ -4,6 +4,7 @@ import datetime as dt
 import functools
 
 import pandas as pd
+
 from bidflow.models.calendar import Day
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.models.simulation import simulate_market

@@ -3,6 +3,7 @@
 import io
 
 import pandas as pd
+
 from bidflow.models.portfolio.sources import ReadOptions
 from bidflow.tasks.readers.files import read_as_csv
 

@@ -3,6 +3,7 @@
 import datetime as dt
 
 import pandas as pd
+
 from bidflow.tasks.backfill.results import COLUMNS
 
 

@@ -18,6 +18,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
 import pandas as pd
+
 from bidflow.models.calendar import MADRID, ONE_DAY, Day
 from bidflow.models.simulated_weather import Clock, Weather
 from bidflow.models.simulation import simulate_market

@@ -1,6 +1,7 @@
 import datetime as dt
 
 import pytest
+
 from bidflow.models.errors import InputError
 from bidflow.tasks.data_check import check_data
 from bidflow.tasks.inputs import load_inputs

@@ -1,9 +1,10 @@
 import pytest
+from prefect.blocks.notifications import CustomWebhookNotificationBlock
+from prefect.blocks.system import Secret
+
 from bidflow.models.portfolio.operations import Operations
 from bidflow.tasks import notify as module
 from bidflow.tasks.notify import has_channel, notify
-from prefect.blocks.notifications import CustomWebhookNotificationBlock
-from prefect.blocks.system import Secret
 from support.webhook import SECRET, webhook
 
 

@@ -1,4 +1,5 @@
 import pytest
+
 from bidflow.models.errors import InputError
 from bidflow.tasks.portfolio_file import MAX_PORTFOLIO_BYTES, load_portfolio, validate_portfolio
 

@@ -6,6 +6,7 @@ import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+
 from bidflow.models.errors import BidflowError, InputError
 from bidflow.tasks import publish
 from bidflow.tasks.publish import Outputs, read_folder, strict_json

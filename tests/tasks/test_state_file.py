@@ -1,6 +1,7 @@
 import tomllib
 
 import pytest
+
 from bidflow.models.errors import InputError
 from bidflow.tasks.portfolio_file import validate_portfolio
 from bidflow.tasks.state_file import read_state_file

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from bidflow.models.errors import InputError
 from bidflow.models.studies.setting import Setting
 from bidflow.models.studies.sweep import unscaled_meter_warnings

@@ -4,6 +4,7 @@ import sys
 
 import psutil
 import pytest
+
 from bidflow.tasks.worker import Worker, WorkerDied
 from support.processes import eventually, has_ended
 

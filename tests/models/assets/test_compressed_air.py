@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from bidflow.models.markets.curves import cleared_mw
 from support.cases import HOURLY, WIND, bid_and_settle, checked_plan, portfolio_of, scenarios_of
 from support.flexible_assets import CAVERN, by_hour, two_days

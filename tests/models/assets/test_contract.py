@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from pydantic import ValidationError
+
 from support.cases import LONG_HOURLY, bid_and_settle, checked_plan, portfolio_of, scenarios_of
 from support.flexible_assets import CONTRACT, LOAD, by_hour, two_days
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pydantic import ValidationError
+
 from bidflow.models.optimise.plan import Infeasible
 from bidflow.models.portfolio.sources import Site
-from pydantic import ValidationError
 from support.cases import HOURLY, WIND, bid_and_settle, checked_plan, portfolio_of, scenarios_of
 from support.flexible_assets import CSP, by_hour, two_days
 

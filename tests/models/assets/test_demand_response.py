@@ -1,4 +1,5 @@
 import pytest
+
 from support.cases import WIND, bid_and_settle, portfolio_of, scenarios_of
 from support.flexible_assets import RESPONSE, by_hour, two_days
 

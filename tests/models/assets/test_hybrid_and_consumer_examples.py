@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+
 from bidflow.models.calendar import Day
 from bidflow.models.forecast.build import make_forecast
 from bidflow.models.gate import known_at_gate

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 from scipy.constants import R
+
 from support.cases import HOURLY, WIND, bid_and_settle, checked_plan, portfolio_of, random_prices, scenarios_of
 from support.flexible_assets import HYDROGEN, LOAD, by_hour, two_days
 

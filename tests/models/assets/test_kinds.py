@@ -2,6 +2,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
+
 from bidflow.models.assets.kinds import AnyAsset
 from bidflow.models.forecast.build import make_forecast
 from bidflow.models.offers import make_offers

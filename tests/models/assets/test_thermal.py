@@ -2,6 +2,8 @@ import datetime as dt
 
 import numpy as np
 import pytest
+
+from bidflow.models.calendar import Day
 from support.cases import (
     HOURLY,
     QUARTER_HOURLY,
@@ -13,8 +15,6 @@ from support.cases import (
     random_prices,
     scenarios_of,
 )
-
-from bidflow.models.calendar import Day
 
 OFF = {"on": 0.0, "power_mw": 0.0, "hours": 100.0}
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+
 from support.cases import checked_plan, portfolio_of, scenarios_of
 
 SALES_MW = 1000.0

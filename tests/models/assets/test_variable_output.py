@@ -2,9 +2,9 @@ import datetime as dt
 
 import numpy as np
 import pytest
-from support.cases import HOURLY, PV, WIND, bid_and_settle, checked_plan, portfolio_of, scenarios_of
 
 from bidflow.models.portfolio.sources import Site
+from support.cases import HOURLY, PV, WIND, bid_and_settle, checked_plan, portfolio_of, scenarios_of
 
 LEVELS = {"wind.available_mw": np.arange(0.5, 100)[:, None]}
 SITE = Site(name="here", latitude=37.3, longitude=-3.1)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy import stats
+
 from bidflow.models.forecast.families import Marginal, at_scores, goodness_of_fit
 from bidflow.models.scenarios.sampling import even_scores
-from scipy import stats
 
 
 def marginal(family, mean, deviation, ceiling=np.inf):

@@ -3,6 +3,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
+
 from bidflow.models.calendar import Day
 from bidflow.models.forecast.history import History, recent_mean, to_hours, to_periods
 from bidflow.models.forecast.regression import pooled_ridge

@@ -2,6 +2,7 @@ import datetime as dt
 
 import numpy as np
 import pytest
+
 from bidflow.models.calendar import Day
 from bidflow.models.errors import MissingDataError
 from bidflow.models.forecast.build import last_known_day

@@ -2,9 +2,10 @@ import datetime as dt
 
 import numpy as np
 import pytest
+from pydantic import ValidationError
+
 from bidflow.models import series
 from bidflow.models.calendar import Day
-from pydantic import ValidationError
 from support.forecasts import ASSUMED, PRICE, follows, forecast_of, same
 from support.plants import BATTERY, FARM, PV_AT_SITE, SITE, market, plant
 

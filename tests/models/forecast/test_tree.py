@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from bidflow.models import series
 from bidflow.models.errors import InputError
 from support.forecasts import PRICE, follows, forecast_of, same

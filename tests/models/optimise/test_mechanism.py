@@ -5,7 +5,6 @@ import threading
 
 import numpy as np
 import pytest
-from support.cases import BATTERY, PV, THERMAL, WIND, checked_plan, portfolio_of, random_prices, scenarios_of
 
 from bidflow.models.errors import InputError, SolveError
 from bidflow.models.optimise import expansion, highs
@@ -14,6 +13,7 @@ from bidflow.models.optimise.problem import Goal
 from bidflow.models.optimise.search import Search
 from bidflow.models.scenarios.scenario_set import ScenarioSet
 from bidflow.models.tail import tail_figures
+from support.cases import BATTERY, PV, THERMAL, WIND, checked_plan, portfolio_of, random_prices, scenarios_of
 
 
 def windy(seed, paths=4, draws=3):

@@ -1,8 +1,9 @@
 import datetime as dt
 
 import pytest
-from bidflow.models.portfolio.operations import Operations
 from pydantic import ValidationError
+
+from bidflow.models.portfolio.operations import Operations
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from bidflow.models.scenarios.reduction import fast_forward
 
 

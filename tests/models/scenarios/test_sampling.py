@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from bidflow.models.scenarios.sampling import even_scores, mirrored_normals, roulette_wheel, stratify
 from scipy import stats
+
+from bidflow.models.scenarios.sampling import even_scores, mirrored_normals, roulette_wheel, stratify
 
 
 def test_even_scores_are_the_means_of_equal_slices():

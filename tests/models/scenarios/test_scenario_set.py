@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from bidflow.models.scenarios.scenario_set import ScenarioSet
 from support.plants import DAY
 

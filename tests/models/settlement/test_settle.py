@@ -2,6 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
+from bidflow.models.errors import CheckError
+from bidflow.models.offers import Offers, make_offers
+from bidflow.models.physics import recheck_plan
+from bidflow.models.settlement.settle import settle
 from support.cases import (
     BATTERY,
     THERMAL,
@@ -13,11 +18,6 @@ from support.cases import (
     random_prices,
     scenarios_of,
 )
-
-from bidflow.models.errors import CheckError
-from bidflow.models.offers import Offers, make_offers
-from bidflow.models.physics import recheck_plan
-from bidflow.models.settlement.settle import settle
 
 HYBRID = portfolio_of(WIND, BATTERY, THERMAL | {"ramp_up_mw_h": 40, "ramp_down_mw_h": 40}, solver={"gap": 0.02})
 

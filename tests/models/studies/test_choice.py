@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from bidflow.models.studies import choice
 
 # doi:10.1016/j.jclepro.2019.118434, Table 8 and Figure 7: emissions, profit, and the two normalised.

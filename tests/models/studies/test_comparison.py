@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from bidflow.models.optimise.plan import optimise
 from bidflow.models.studies import information
 from bidflow.models.studies.arrangements import arrangements

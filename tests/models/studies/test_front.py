@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 from bidflow.models.errors import InputError
 from bidflow.models.optimise.plan import Planner, optimise
 from bidflow.models.optimise.problem import Goal

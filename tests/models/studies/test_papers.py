@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+
 from bidflow.models.portfolio.markets import KG_PER_LB
 from bidflow.models.studies.comparison import comparable, plan_in_turn
 from bidflow.models.studies.setting import with_value

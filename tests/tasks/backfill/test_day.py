@@ -4,6 +4,7 @@ import itertools
 from collections import defaultdict
 
 import pytest
+
 from bidflow.models.errors import CheckError
 from bidflow.models.strategies import STRATEGIES
 from support.backfills import DAYS, FLEET, Plant, read_csv, without_slow_steps

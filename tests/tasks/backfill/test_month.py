@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+
 from bidflow.models.errors import InputError
 from bidflow.tasks.backfill import fingerprints
 from bidflow.tasks.backfill.day import DayResult, failure

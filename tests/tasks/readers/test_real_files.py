@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+
 from bidflow.models.errors import InputError
 from support.reading import read, save
 

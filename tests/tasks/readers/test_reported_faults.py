@@ -6,6 +6,7 @@ import locale
 
 import pandas as pd
 import pytest
+
 from bidflow.models.calendar import Day
 from bidflow.models.errors import InputError
 from bidflow.models.forecast.history import History

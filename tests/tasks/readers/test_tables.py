@@ -8,6 +8,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+
 from bidflow.models.calendar import Day
 from bidflow.models.errors import InputError
 from bidflow.models.series import on_day

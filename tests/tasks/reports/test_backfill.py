@@ -2,6 +2,7 @@ import html
 import re
 
 import pandas as pd
+
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.tasks.reports.backfill import render_backfill_report
 from support.plants import BATTERY, plant

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+
 from bidflow.tasks.reports.day import render_day_report
 from bidflow.tasks.reports.day_offers import net_sold_mw
 from support.cases import HOURLY, LONG_QUARTER_HOURLY, THERMAL

@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+
 from bidflow.tasks.reports.charts import chart
 from bidflow.tasks.reports.page import (
     Banner,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+
 from bidflow.models.calendar import ONE_DAY, Day
 from bidflow.models.errors import InputError
 from bidflow.models.series import on_day

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+
 from bidflow.models.calendar import ONE_DAY
 from bidflow.models.errors import InputError
 from bidflow.models.portfolio.sources import Service

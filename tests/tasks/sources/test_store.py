@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+
 from bidflow.models.calendar import ONE_DAY, Day
 from bidflow.models.errors import BidflowError, InputError
 from bidflow.models.series import on_day
