@@ -6,7 +6,7 @@ its variables know. No equality rows tie scenarios together.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -85,7 +85,7 @@ class Expansion:
         """[scenario, period] -> column."""
         return self.columns(self.template.entries[name]).T
 
-    def binaries(self) -> Binaries:
+    def binaries(self, with_twins: Collection[str]) -> Binaries:
         variables = self.template.model.variables
         variable = np.repeat(np.arange(len(variables)), [len(v.entries) for v in variables])
         counts = np.zeros(len(variable), dtype=bool)
@@ -95,7 +95,8 @@ class Expansion:
         column = np.flatnonzero(np.array([v.binary for v in variables])[variable[entry]])
         entry = entry[column]
         chain = variable[entry] * len(self.scenarios) + column - self._first[entry]
-        return Binaries(column, variable[entry], entry, chain, ~counts[entry])
+        has_twin = np.array([v.name.partition("/")[0] in with_twins for v in variables])
+        return Binaries(column, variable[entry], entry, chain, ~counts[entry], has_twin[variable[entry]])
 
     @cached_property
     def constraints(self) -> tuple[Constraints, Ints]:

@@ -156,8 +156,9 @@ class Planner:
                 and np.isfinite(answer.bound)
             ):
                 answer = problem.search.complete(hint, settings.gap)
-            if not is_final(answer):
-                answer = problem.search.nearby(settings.gap)
+            for step in (problem.search.branch, problem.search.nearby):
+                if not is_final(answer):
+                    answer = step(settings.gap)
             if is_final(answer) or (not prove and answer.x is not None):
                 return answer
             if len(set(problem.leader.values())) < len(problem.leader):

@@ -76,7 +76,8 @@ class Problem:
             )
             lower, upper = np.r_[lower, tail.lower], np.r_[upper, np.full(len(tail.lower), np.inf)]
         self.size = len(lower)
-        self.search = Search(rows, lower, upper, self.expansion.binaries())
+        with_twins = {first for asset, first in leader.items() if first != asset}
+        self.search = Search(rows, lower, upper, self.expansion.binaries(with_twins))
 
     @property
     def has_cvar(self) -> bool:

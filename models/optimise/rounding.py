@@ -21,6 +21,7 @@ class Binaries:
     entry: Ints  # of the template: the variable and the period
     chain: Ints
     is_mode: Bools  # it costs nothing itself and only switches other limits, such as a battery's direction
+    has_twin: Bools  # it stands for several identical assets
 
     def where(self, chosen: Bools) -> Binaries:
         return Binaries(*(values[chosen] for values in vars(self).values()))

@@ -1,19 +1,22 @@
 """From the relaxation to a whole-numbered answer with a proven gap, by the cheapest step that gets there.
 
-The relaxation gives the bound. Rounding, a dive and a small search near it give answers. Full branch and bound takes
+The relaxation gives the bound. Rounding, dives and a small search near it give answers. Full branch and bound takes
 over when the gap is still too wide.
 """
 
 from __future__ import annotations
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints
 from ..errors import SolveError
+from .branching import Fixed, falling_bounds
 from .expansion import Constraints, Linear
 from .highs import Highs
 from .priced_start import MIN_ENTRIES, PricedStart
@@ -21,6 +24,9 @@ from .rounding import WHOLE, Binaries, Rule, alternating, gathering, nearest, wi
 
 _MAX_GATHERED = 30
 _MAX_DIVE_ROUNDS = 200
+_MAX_BRANCHED = 30
+_MIN_BRANCHED_COLUMNS = 5000
+_MAX_BRANCHINGS = 300
 _NEARBY_NODES = 200
 
 
@@ -99,6 +105,34 @@ class Search:
         for rule in rules:
             if self.best.gap > gap / 4:
                 self._dive(self._relaxed, rule)
+        return self._outcome(gap)
+
+    def branch(self, gap: float) -> Answer:
+        """Tightens the bound, if few binaries are fractional. Twins' stay relaxed, so it holds with twins apart too."""
+        alone = self._binaries.where(~self._binaries.has_twin)
+        if not 0 < alone.fractional(self._relaxed).sum() <= _MAX_BRANCHED or len(self.lower) < _MIN_BRANCHED_COLUMNS:
+            return self.best
+
+        def relax(fixed: Fixed) -> tuple[float, Floats] | None:
+            lower, upper = self.lower[alone.column], self.upper[alone.column]
+            lower[list(fixed)] = upper[list(fixed)] = list(fixed.values())
+            self._lp.bound_columns(lower, upper, alone.column)
+            outcome = self._lp.run(self._until)
+            if outcome == "infeasible":
+                return None
+            if outcome == "stopped" or (x := self._lp.x) is None:
+                raise SolveError("A branch was left unsolved, so the bound stays where it was.")
+            x = self._round_freely(x)
+            if not self._binaries.fractional(x).any():
+                self._offer(x)
+            return self._objective.at(x), x[alone.column]
+
+        with suppress(SolveError):
+            for bound in islice(falling_bounds(relax, self.best.bound, self._relaxed[alone.column]), _MAX_BRANCHINGS):
+                self.best = replace(self.best, bound=max(bound, self.best.objective))
+                if self.best.gap <= gap:
+                    break
+        self._release(self._binary)
         return self._outcome(gap)
 
     def nearby(self, gap: float) -> Answer:
