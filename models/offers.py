@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from .arrays import Floats, Ints
 from .markets import day_ahead, imbalance, reserve, tails
-from .markets.curves import Rise, cleared_mw, cut_to_ticks
-from .markets.rules import OFFER_COLUMNS, PRICE_TICK, Market
+from .markets.curves import Rise, cut_to_ticks
+from .markets.rules import OFFER_COLUMNS, PRICE_TICK, RESERVE_MARKETS, Market
 from .optimise.plan import Plan
-from .series import DAY_AHEAD_PRICE, SURPLUS_PRICE
+from .rounding_cost import rounding_cost_eur
+from .series import DAY_AHEAD_PRICE, INTRADAY_PRICE, SURPLUS_PRICE
 from .steering import STEER_KEY, steered
 
 Shape = tuple[float, list[Rise]]
@@ -43,7 +45,6 @@ def make_offers(plan: Plan, any_price: bool = False, *, firm: bool = False, stee
     terms, typical = reserve.terms(portfolio, plan.scenarios), _typical_auction(plan)
     rows = []
     for unit in portfolio.units:
-        buy_mw, sell_mw = day_ahead.range_mw(portfolio, unit, day)
         shapes: dict[Market, Iterator[Shape]] = (
             {} if firm else {"day_ahead": _day_ahead(plan, unit, any_price, steer_eur_kg)}
         )
@@ -53,8 +54,8 @@ def make_offers(plan: Plan, any_price: bool = False, *, firm: bool = False, stee
         if portfolio.intraday:
             shapes["intraday"] = _intraday(plan, unit, typical, any_price)
         for market, curves in shapes.items():
-            for t, (lowest_mw, rises) in enumerate(curves):
-                span_mw = (buy_mw[t], sell_mw[t]) if market == "day_ahead" else (buy_mw[t] + sell_mw[t],) * 2
+            spans_mw = _spans_mw(plan, unit, market, typical)
+            for t, ((lowest_mw, rises), span_mw) in enumerate(zip(curves, spans_mw, strict=True)):
                 rows += [
                     (unit, market, side, t + 1, day.labels[t], step, price, mw)
                     for side, step, price, mw in cut_to_ticks(market, day.date, lowest_mw, rises, span_mw)
@@ -62,7 +63,34 @@ def make_offers(plan: Plan, any_price: bool = False, *, firm: bool = False, stee
     kinds = {"period": int, "step": int, "price": float, "quantity_mw": float}
     table = pd.DataFrame(rows, columns=list(OFFER_COLUMNS)).astype(kinds)
     decided = _decided(plan) | ({STEER_KEY: [steer_eur_kg]} if steer_eur_kg else {})
-    return Offers(table, decided, _rounding_cost_eur(plan, table, firm))
+    return Offers(table, decided, rounding_cost_eur(plan, table, firm))
+
+
+def _spans_mw(plan: Plan, unit: str, market: Market, typical: Ints) -> Iterator[tuple[float, float]]:
+    """The most that a curve may buy and sell in each period, so that no mix of prices clears more than can be done."""
+    portfolio = plan.portfolio
+    buy_mw, sell_mw = day_ahead.range_mw(portfolio, unit, plan.scenarios.day)
+    if market == "day_ahead":
+        away_mw = sum(plan.traces[a.name]["power_mw"] * (not a.on_site) for a in portfolio.assets)
+        sold_mw = np.array([plan.value(f"{other}:day_ahead") for other in portfolio.units])
+        for sign, limit_mw, most_mw in (
+            (1, portfolio.grid.max_export_mw, sell_mw),
+            (-1, portfolio.grid.max_import_mw, buy_mw),
+        ):
+            if limit_mw is not None:  # the units share what the plan leaves of the connection
+                furthest_mw = (sign * sold_mw).max(axis=1)
+                room_mw = (limit_mw + np.min(sign * away_mw, axis=0) - furthest_mw.sum(axis=0)).clip(0)
+                own_mw = furthest_mw[list(portfolio.units).index(unit)] + room_mw / len(sold_mw)
+                np.minimum(most_mw, own_mw.clip(0), out=most_mw)
+        return zip(buy_mw, sell_mw, strict=True)
+    most_mw = buy_mw + sell_mw
+    if market != "intraday" and reserve.product(portfolio, plan.scenarios.day) == "up_down":
+        # The two directions clear at their own prices, so their top steps must fit together.
+        up_mw, down_mw = (plan.value(f"{unit}:{name}")[typical] for name in RESERVE_MARKETS)
+        tops_mw = up_mw.max(axis=0) + down_mw.max(axis=0)
+        share = np.divide((up_mw + down_mw).max(axis=0), tops_mw, out=np.ones_like(tops_mw), where=tops_mw > 0)
+        most_mw = share * (up_mw if market == "reserve_up" else down_mw).max(axis=0)
+    return zip(most_mw, most_mw, strict=True)
 
 
 def _typical_auction(plan: Plan) -> Ints:
@@ -83,7 +111,7 @@ def _steps(plan: Plan, name: str, t: int, among: Ints) -> list[Ints]:
 def _rises(prices: Floats, sold_mw: Floats, steps: list[Ints], breaks: Sequence[float] = ()) -> list[Rise]:
     """Each step starts halfway from the step below, or just above a price at which a plant starts to pay."""
     rises = []
-    for low, high in zip(steps, steps[1:], strict=False):
+    for low, high in pairwise(steps):
         last, first = round(prices[low].max(), 2), round(prices[high].min(), 2)
         edge = next((price + PRICE_TICK for price in breaks if last <= price < first), (last + first) / 2)
         rises.append((edge, max(sold_mw[high[0]] - sold_mw[low[0]], 0.0)))
@@ -121,7 +149,11 @@ def _day_ahead(plan: Plan, unit: str, any_price: bool, steer_eur_kg: float) -> I
                 sell_out_mw *= trace["may_sell_out"][0, t]
             shares.append(tails.Share(merit, mean(trace["power_mw"], lowest, t), highest_mw, sell_out_mw))
         sampled = tails.Sampled(
-            prices[:, t].min(), prices[:, t].max(), prices.max(), mean(scenarios.values[SURPLUS_PRICE], highest, t)
+            prices[:, t].min(),
+            prices[:, t].max(),
+            prices.max(),
+            mean(scenarios.values[SURPLUS_PRICE], highest, t),
+            scenarios.day.period_h,
         )
         floor_mw, rises = tails.below(sold_mw[lowest[0], t], shares, sampled)
         yield (
@@ -143,7 +175,7 @@ def _reserve(plan: Plan, unit: str, market: Market, among: Ints, any_price: bool
 
 
 def _intraday(plan: Plan, unit: str, among: Ints, any_price: bool) -> Iterator[Shape]:
-    """A trade is limited to prices that beat leaving it as a deviation."""
+    """A trade is limited to prices that beat leaving it as a deviation, and a sale to those that cover its cost."""
     scenarios = plan.scenarios.take(among)
     net_mw = (plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase"))[among[0]]
     surplus, shortfall = (
@@ -151,11 +183,17 @@ def _intraday(plan: Plan, unit: str, among: Ints, any_price: bool) -> Iterator[S
         + side * imbalance.expected_loss(plan.portfolio.imbalance, scenarios, side, frozenset())[0]
         for side in (imbalance.SURPLUS, imbalance.SHORTFALL)
     )
+    portfolio, least = plan.portfolio, surplus
+    for asset in portfolio.units[unit]:
+        merit = asset.merit(scenarios.day, plan.states[asset.name], portfolio.emissions.price_eur_kg)
+        runs = plan.traces[asset.name]["power_mw"][among].max(axis=0) > 1e-6
+        cost = np.minimum(merit.runs_above_eur_mwh, scenarios.mean(INTRADAY_PRICE))
+        least = np.where(runs, np.maximum(least, cost), least)
     for t, mw in enumerate(net_mw):
         if any_price:
             yield mw, []
         else:
-            yield (0.0, [(surplus[t], mw)]) if mw > 0 else (mw, [(shortfall[t], -mw)])
+            yield (0.0, [(least[t], mw)]) if mw > 0 else (mw, [(shortfall[t], -mw)])
 
 
 def _decided(plan: Plan) -> dict[str, list[float]]:
@@ -166,26 +204,3 @@ def _decided(plan: Plan) -> dict[str, list[float]]:
             values = (plan.value(variable.name)[0].round(0 if variable.binary else 6) + 0.0).tolist()
             decided |= {f"{asset}/{decision}": values for asset, its in plan.problem.leader.items() if its == leader}
     return decided
-
-
-def _rounding_cost_eur(plan: Plan, table: pd.DataFrame, firm: bool) -> float:
-    """The planned profit lost when the cut offers clear instead of the model's quantities, with dispatch unchanged."""
-    portfolio, scenarios = plan.portfolio, plan.scenarios
-    prices, lost_eur = scenarios.values[DAY_AHEAD_PRICE], np.zeros((len(scenarios), scenarios.day.periods))
-    surplus, shortfall = (
-        imbalance.planned_price(portfolio.imbalance, scenarios, side)
-        for side in (imbalance.SURPLUS, imbalance.SHORTFALL)
-    )
-    for group in [] if firm else portfolio.balance_groups:
-        unsold_mw = sum(
-            plan.value(f"{unit}:day_ahead") - cleared_mw(table, unit, "day_ahead", prices) for unit in group
-        )
-        planned_mw = plan.value(f"{group[0]}:surplus") - plan.value(f"{group[0]}:shortfall")
-        before, after = (mw * np.where(mw > 0, surplus, shortfall) for mw in (planned_mw, planned_mw + unsold_mw))
-        lost_eur += scenarios.day.period_h * (prices * unsold_mw + before - after)
-    terms = reserve.terms(portfolio, scenarios)
-    for market in terms.markets if terms else ():
-        for unit in portfolio.units:
-            held_mw = plan.value(f"{unit}:{market}")
-            lost_eur += scenarios.values[reserve.CAPACITY_PRICE[market]] * (held_mw - reserve.whole_mw(held_mw))
-    return float(scenarios.probability @ lost_eur.sum(axis=1))

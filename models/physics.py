@@ -21,11 +21,13 @@ if TYPE_CHECKING:
 def recheck_plan(plan: Plan) -> None:
     portfolio, day = plan.portfolio, plan.scenarios.day
     faults = [*_asset_faults(portfolio, day, plan.states, plan.traces), *_market_faults(plan)]
-    total_mw = np.sum([plan.traces[asset.name]["power_mw"] * asset.on_site for asset in portfolio.assets], axis=0)
-    low_mw, high_mw = (
-        np.inf if mw is None else mw for mw in (portfolio.grid.max_import_mw, portfolio.grid.max_export_mw)
-    )
-    _refuse("plan", day, [*faults, *within("power at the connection", total_mw, -low_mw, high_mw)])
+    _refuse("plan", day, [*faults, *connection_faults(portfolio, plan.traces)])
+
+
+def connection_faults(portfolio: Portfolio, traces: Mapping[str, Trace]) -> Iterator[str]:
+    total_mw = np.sum([traces[asset.name]["power_mw"] * asset.on_site for asset in portfolio.assets], axis=0)
+    import_mw, export_mw = portfolio.grid.limits_mw
+    return within("power at the connection", total_mw, -import_mw, export_mw)
 
 
 def recheck_delivery(portfolio: Portfolio, day: Day, states: States, traces: Mapping[str, Trace]) -> None:
@@ -51,9 +53,11 @@ def _market_faults(plan: Plan) -> Iterator[str]:
     for group in portfolio.balance_groups:
         unexplained_mw = plan.value(f"{group[0]}:shortfall") - plan.value(f"{group[0]}:surplus")
         for unit in group:
-            unexplained_mw -= plan.value(f"{unit}:day_ahead")
+            sold_mw = plan.value(f"{unit}:day_ahead")
             if portfolio.intraday:
-                unexplained_mw -= plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase")
+                sold_mw = sold_mw + plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase")
+            unexplained_mw -= sold_mw
+            draw_mw, give_mw = np.sum([asset.range_mw(day) for asset in portfolio.units[unit]], axis=0)
             for asset in portfolio.units[unit]:
                 trace = traces[asset.name]
                 unexplained_mw += trace["power_mw"]
@@ -67,5 +71,9 @@ def _market_faults(plan: Plan) -> Iterator[str]:
                 held_mw = sum(traces[asset.name].get(backing, 0) for asset in portfolio.units[unit])
                 yield from within(
                     f"{unit}: {market} offered but not held", plan.value(f"{unit}:{market}") - held_mw, 0, 0
+                )
+                room_mw = give_mw - sold_mw if market == "reserve_up" else sold_mw + draw_mw
+                yield from within(
+                    f"{unit}: {market} on top of the energy sold", plan.value(f"{unit}:{market}"), 0, room_mw.clip(0)
                 )
         yield from within("power that is neither sold nor a deviation", unexplained_mw, 0, 0)

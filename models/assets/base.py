@@ -96,6 +96,8 @@ class Merit:
     sell_out_mw: Floats | None = None  # [period]
     buys_below_eur_mwh: float | None = None  # it keeps its planned purchase up to this price
     follows_weather: bool = False  # it gives what the weather allows at any price above `runs_above_eur_mwh`
+    start_eur: float = 0.0  # what it costs to start for one period
+    min_run_mwh: float = 0.0  # and what it must then make in other periods
     fixed: bool = False  # its power is settled before the auction, whatever the price
 
 

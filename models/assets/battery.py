@@ -18,6 +18,8 @@ from .recheck import before, within
 if TYPE_CHECKING:
     from ..optimise.block import AssetBlock
 
+_MISSED_TARGET_EUR_MWH = 10_000.0  # above any price, so the target is missed only when it cannot be met
+_BEFORE_CURTAILING_EUR_MWH = 1e-6
 _PREFER_OWN_SUPPLY_EUR_MWH = 0.001  # the sources cost the same, so only a tie is broken
 
 
@@ -40,7 +42,8 @@ class Battery(Asset):
     initial_mwh: float = Field(default=0, ge=0)
     """The level at the start, when no earlier day or measured state gives it."""
     final_mwh: float | None = Field(default=None, ge=0)
-    """The level at which each day must end. By default `initial_mwh`, or the nearest level that can be reached."""
+    """The level at which each day must end. By default `initial_mwh`. From a carried level that cannot
+    reach it, the day ends as near as it can."""
     wear_cost_eur_mwh: Cost = 0
     """Charged on energy discharged at the grid."""
     max_cycles: float | None = Field(default=None, ge=0)
@@ -106,7 +109,7 @@ class Battery(Asset):
         # Implied once modes are whole; they stop the relaxation from burning energy in a full or empty store.
         block.constrain("room", lambda t: earlier[t] + stored[t] <= self.energy_mwh)
         block.constrain("stock", lambda t: earlier[t] - taken[t] >= self.min_mwh)
-        block.constrain("final_mwh", lambda t: level[t] == self._final_mwh(block.day, start_mwh), [len(level) - 1])
+        self._plan_end(block, level[-1])
         if self.max_cycles is not None:
             block.constrain("max_cycles", lambda t: sum(taken) <= self.cycle_limit_mwh, [len(level) - 1])
 
@@ -116,13 +119,15 @@ class Battery(Asset):
         self._plan_reserve(block, level, charging)
         self._plan_sources(block, charge)
 
-    def _final_mwh(self, day: Day, start_mwh: float) -> float:
-        if self.final_mwh is not None:
-            return self.final_mwh
-        charge_mw, discharge_mw = self.power_limits_mw(day)
-        most_taken_mwh = min(discharge_mw.sum() * day.period_h / self.discharge_efficiency, self.cycle_limit_mwh)
-        most_stored_mwh = charge_mw.sum() * day.period_h * self.charge_efficiency
-        return float(np.clip(self.initial_mwh, start_mwh - most_taken_mwh, start_mwh + most_stored_mwh))
+    def _plan_end(self, block: AssetBlock, last_mwh: Any) -> None:
+        """The day ends at its target. From a carried level, outages or supply may allow only getting near it."""
+        target_mwh = self.initial_mwh if self.final_mwh is None else self.final_mwh
+        start_mwh, missed_mwh = block.state["energy_mwh"], 0.0
+        if start_mwh != self.initial_mwh:
+            (missed,) = block.variable("missed_mwh", block.dispatch, 0.0, abs(start_mwh - target_mwh), size=1)
+            block.penalty(lambda t: _MISSED_TARGET_EUR_MWH * missed if t == 0 else 0.0)
+            missed_mwh = missed if start_mwh > target_mwh else -missed
+        block.constrain("final_mwh", lambda t: last_mwh == target_mwh + missed_mwh, [block.day.periods - 1])
 
     def _plan_reserve(self, block: AssetBlock, level: list[Any], charging: list[Any]) -> None:
         """A full call stays within the power limits, and the store can sustain it for `backing_h`."""
@@ -236,7 +241,7 @@ class _BatteryOperator(Operator):
                 Tranche((highest_mw - headroom_mw - up_to_mw).clip(0), self._dearest_eur_mwh, last_resort=True),
             ],
             down=[
-                Tranche(power_mw - down_to_mw, 0.0, weighted=False),
+                Tranche(power_mw - down_to_mw, _BEFORE_CURTAILING_EUR_MWH, weighted=False),
                 Tranche((down_to_mw - lowest_mw - footroom_mw).clip(0), -self._dearest_eur_mwh, last_resort=True),
             ],
         )

@@ -35,17 +35,16 @@ def price_steps(portfolio: Portfolio, merits: Sequence[Merit]) -> int:
 def range_mw(portfolio: Portfolio, unit: str, day: Day) -> tuple[Floats, Floats]:
     """The most that a unit may buy and sell in each period."""
     buy_mw, sell_mw = np.sum([asset.range_mw(day) for asset in portfolio.units[unit]], axis=0)
-    if not portfolio.imbalance.netted or len(portfolio.units) == 1:
-        elsewhere_mw = sum(asset.range_mw(day)[1] for asset in portfolio.units[unit] if not asset.on_site)
-        export_mw = (sell_mw - elsewhere_mw).clip(max=portfolio.grid.max_export_mw)
-        return buy_mw.clip(max=portfolio.grid.max_import_mw), export_mw + elsewhere_mw
     return buy_mw, sell_mw
 
 
 def offer(model: DayModel, portfolio: Portfolio, unit: str, states: States) -> list[Any]:
     """cash = price x sold x hours, with `sold` rising in the price; a purchase is a negative sale"""
     day = model.day
-    merits = [asset.merit(day, states[asset.name], portfolio.emissions.price_eur_kg) for asset in portfolio.units[unit]]
+    # Units that net their deviations get the same steps, or one would carry the detail of another's curve.
+    group = next(group for group in portfolio.balance_groups if unit in group)
+    prices = portfolio.emissions.price_eur_kg
+    merits = [asset.merit(day, states[asset.name], prices) for other in group for asset in portfolio.units[other]]
     # Wind and sun stop paying at their running cost, so no step may lie on both sides of it.
     breaks = tuple(sorted({merit.runs_above_eur_mwh for merit in merits if merit.follows_weather}))
     buy_mw, sell_mw = range_mw(portfolio, unit, day)

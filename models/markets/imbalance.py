@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats
-from ..optimise.day_model import REAL_TIME, Data, DayModel, Knowledge
+from ..optimise.day_model import AFTER_AUCTION, REAL_TIME, Data, DayModel, Knowledge
 from ..portfolio.markets import Imbalance
 from ..scenarios.scenario_set import ScenarioSet
 from ..series import DAY_AHEAD_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
@@ -80,11 +80,21 @@ def balance(
         )
     if len(blocks) > 1:
         for unit, unit_blocks in blocks.items():
-            _offer_own_assets(model, unit, unit_blocks, deviation[unit])
+            _offer_own_assets(model, settings, unit, unit_blocks, deviation[unit])
 
 
-def _offer_own_assets(model: DayModel, unit: str, blocks: Sequence[AssetBlock], deviation: list[Any]) -> None:
+def _offer_own_assets(
+    model: DayModel, settings: Imbalance, unit: str, blocks: Sequence[AssetBlock], deviation: list[Any]
+) -> None:
     knows = REAL_TIME if any(block.asset.uncertain() for block in blocks) else blocks[0].dispatch
     over, under = model.variable(f"{unit}:over", knows), model.variable(f"{unit}:under", knows)
     model.constrain(f"{unit}:own_assets", lambda t: over[t] - under[t] == deviation[t])
     model.add("penalty", "own_assets", lambda t: _OWN_ASSETS_EUR_MWH * model.day.period_h * (over[t] + under[t]))
+    if knows == AFTER_AUCTION and not any(block.draws_mw for block in blocks):
+        # This unit's plan knows no weather to answer to, so all that it could sell short is another unit's energy.
+        model.add(
+            "penalty",
+            "own_assets",
+            lambda t: model.day.period_h * under[t],
+            lambda s: expected_loss(settings, s, SHORTFALL),
+        )

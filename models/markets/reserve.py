@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -66,8 +66,12 @@ def terms(portfolio: Portfolio, scenarios: ScenarioSet) -> ReserveTerms | None:
     )
 
 
-def offer(model: DayModel, terms: ReserveTerms, unit: str, blocks: Sequence[AssetBlock]) -> None:
-    """cash = capacity price x held, per period, + energy price x called x hours"""
+def offer(model: DayModel, terms: ReserveTerms, unit: str, blocks: Sequence[AssetBlock], sold_mw: list[Any]) -> None:
+    """cash = capacity price x held, per period, + energy price x called x hours; energy sold + reserve <= the unit"""
+    buy_mw, sell_mw = np.sum([block.count * np.array(block.asset.range_mw(model.day)) for block in blocks], axis=0)
+    # Only an outage declared after the auction can put the cleared energy itself out of range.
+    oversold = model.variable(f"{unit}:oversold", DAY_AHEAD_RESULT)
+    model.add("penalty", "reserve", lambda t: 2 * _UNBACKED_EUR_MW * oversold[t])
     given = BEFORE_AUCTION if terms.product == "spinning" else DAY_AHEAD_RESULT
     held = {}
     for market in terms.markets:
@@ -79,6 +83,7 @@ def offer(model: DayModel, terms: ReserveTerms, unit: str, blocks: Sequence[Asse
         model.add("penalty", "reserve", lambda t, unbacked=unbacked: _UNBACKED_EUR_MW * unbacked[t])
     up, hours = held["reserve_up"], model.day.period_h
     model.constrain(f"{unit}:up_backed", lambda t: up[t] == sum(b.count * b.up_mw[t] for b in blocks))
+    model.constrain(f"{unit}:up_range", lambda t: sold_mw[t] + up[t] - oversold[t] <= sell_mw[t])
     if terms.up_share:
         model.add(
             "profit", "reserve", lambda t: terms.up_share * hours * up[t], lambda s: s.values[RESERVE_UP_ENERGY_PRICE]
@@ -87,6 +92,7 @@ def offer(model: DayModel, terms: ReserveTerms, unit: str, blocks: Sequence[Asse
         return
     down = held.get("reserve_down", up)
     model.constrain(f"{unit}:down_backed", lambda t: down[t] == sum(b.count * b.down_mw[t] for b in blocks))
+    model.constrain(f"{unit}:down_range", lambda t: sold_mw[t] - down[t] + oversold[t] >= -buy_mw[t])
     if terms.down_share:
         model.add(
             "profit",

@@ -9,6 +9,8 @@ from ..assets.base import Merit
 from .curves import Rise
 from .rules import PRICE_TICK
 
+_NOTHING_MW = 1e-6
+
 
 @dataclass(frozen=True)
 class Share:
@@ -28,6 +30,7 @@ class Sampled:
     highest: float
     day_highest: float
     surplus_at_highest: float
+    period_h: float
 
     @property
     def margin(self) -> float:
@@ -38,7 +41,7 @@ class Sampled:
 def below(sold_mw: float, shares: Sequence[Share], prices: Sampled) -> tuple[float, list[Rise]]:
     """The net sale at the price floor, and the rises from there to the lowest step: each seller at its own cost."""
     floor_mw = min(sum(s.lowest_mw for s in shares if s.lowest_mw < 0 or s.merit.fixed), sold_mw, 0.0)
-    sellers = [s for s in shares if s.lowest_mw > 1e-6 and not s.merit.fixed]
+    sellers = [s for s in shares if s.lowest_mw > _NOTHING_MW and not s.merit.fixed]
     total_mw = sum(s.lowest_mw for s in sellers)
     if not sellers:
         return floor_mw, [(min(prices.lowest, PRICE_TICK), sold_mw - floor_mw)]
@@ -68,8 +71,11 @@ def above(sold_mw: float, shares: Sequence[Share], prices: Sampled) -> list[Rise
                 prices.day_highest + 4 * prices.margin if merit.buys_below_eur_mwh is None else merit.buys_below_eur_mwh
             )
             rises.append((max(limit, spike) + PRICE_TICK, -share.highest_mw))
-        if merit.sells_out_above_eur_mwh is not None:
-            rises.append(
-                (max(merit.sells_out_above_eur_mwh, spike), max(share.sell_out_mw - max(share.highest_mw, 0), 0))
-            )
+        spare_mw = share.sell_out_mw - max(share.highest_mw, 0)
+        if merit.sells_out_above_eur_mwh is not None and spare_mw > 0:
+            price = merit.sells_out_above_eur_mwh
+            if share.highest_mw < _NOTHING_MW:  # this one period must pay for a start and for the rest of the run
+                run_eur = merit.start_eur + merit.min_run_mwh * max(merit.runs_above_eur_mwh - prices.highest, 0)
+                price += run_eur / (spare_mw * prices.period_h)
+            rises.append((max(price, spike), spare_mw))
     return rises

@@ -59,7 +59,7 @@ def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leade
         if portfolio.intraday:
             sold_mw[unit] = intraday.trade(model, portfolio, unit, sold_mw[unit])
         if terms:
-            reserve.offer(model, terms, unit, blocks[unit])
+            reserve.offer(model, terms, unit, blocks[unit], sold_mw[unit])
     for group in portfolio.balance_groups:
         imbalance.balance(model, portfolio, {unit: blocks[unit] for unit in group}, sold_mw)
     every = [block for unit_blocks in blocks.values() for block in unit_blocks]

@@ -57,7 +57,7 @@ class AssetBlock:
         size: int | None = None,
         binding: bool = False,
     ) -> list[Any]:
-        """Binary and `binding` decisions taken `before_auction` are kept with the offers, and delivery holds to them."""
+        """Binary and `binding` decisions taken `before_auction` are kept with the offers, and bind delivery."""
         return self._model.variable(
             f"{self.asset.name}/{name}", knows, lower, upper, binary=binary, size=size, binding=binding
         )

@@ -23,6 +23,8 @@ from .template import Template
 if TYPE_CHECKING:
     from ..portfolio.schema import Portfolio
 
+_MOST_CVAR_WEIGHT = 0.999  # at 1, nothing would decide the offers at prices outside the tail
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -39,7 +41,7 @@ class Goal:
     @classmethod
     def of(cls, portfolio: Portfolio, steer_eur_kg: float = 0.0) -> Goal:
         """The portfolio's mix of expected profit and CVaR. Penalties count in full whatever the mix."""
-        weight = portfolio.risk.cvar_weight
+        weight = min(portfolio.risk.cvar_weight, _MOST_CVAR_WEIGHT)
         return cls({"profit": 1 - weight, "cvar": weight, "penalty": -weight, "emissions": -steer_eur_kg})
 
     @property

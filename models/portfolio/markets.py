@@ -1,5 +1,6 @@
 """The markets that a portfolio trades in, and its limits there."""
 
+import math
 from typing import Literal
 
 from pydantic import Field
@@ -77,6 +78,12 @@ class Grid(Section):
     """The most that the portfolio can draw."""
     max_export_mw: Megawatts | None = None
     """The most that the portfolio can feed in."""
+
+    @property
+    def limits_mw(self) -> tuple[float, float]:
+        """Import and export, infinite where none is set."""
+        imported, exported = (math.inf if mw is None else mw for mw in (self.max_import_mw, self.max_export_mw))
+        return imported, exported
 
 
 class Emissions(Section):

@@ -13,7 +13,7 @@ class RiskSettings(Section):
     """The objective is (1 - cvar_weight) x expected profit + cvar_weight x CVaR."""
 
     cvar_weight: Share = 0
-    """0 is risk-neutral."""
+    """0 is risk-neutral. 1 is taken as 0.999, so that profit still decides what the tail does not."""
     tail_share: float = Field(default=0.05, gt=0, le=0.5)
     """The worst share of outcomes that VaR and CVaR describe."""
 

@@ -57,8 +57,8 @@ def run_day(
     portfolio: Portfolio, operators: Mapping[str, Operator], due_mw: Sequence[Floats], expectation: Expectation
 ) -> None:
     """Runs every operator through the day. `due_mw` is what each balance group has sold or been called for."""
-    weight, grid = portfolio.imbalance.spread_weight, portfolio.grid
-    units = portfolio.units
+    weight, units = portfolio.imbalance.spread_weight, portfolio.units
+    limit_mw = dict(zip((DOWN, UP), portfolio.grid.limits_mw, strict=True))
     groups = [
         np.isin(list(operators), [a.name for unit in group for a in units[unit]]) for group in portfolio.balance_groups
     ]
@@ -66,15 +66,17 @@ def run_day(
     for t in range(expectation.day_ahead_eur_mwh.shape[1]):
         options = [operator.options(t) for operator in operators.values()]
         power_mw = np.array([option.power_mw for option in options])
-        for direction, limit_mw in ((UP, grid.max_import_mw), (DOWN, grid.max_export_mw)):
-            merit = _MeritOrder(options, direction)
+        merits = {direction: _MeritOrder(options, direction) for direction in (UP, DOWN)}
+        for direction, merit in merits.items():
             loss = expectation.loss_eur_mwh[direction][:, t] * np.where(merit.weighted, weight, 1)
             pays = merit.optional & (direction * (merit.price - expectation.day_ahead_eur_mwh[:, t]) <= loss)
             for members, mw in zip(groups, due_mw, strict=True):
-                merit.take(
-                    power_mw, direction * (mw[:, t] - power_mw[members].sum(axis=0)), pays & members[merit.owner, None]
-                )
-            if limit_mw is not None:  # the connection's limit holds whatever it costs
-                merit.take(power_mw, -direction * power_mw[on_site].sum(axis=0) - limit_mw, on_site[merit.owner, None])
+                room_mw = limit_mw[direction] - direction * power_mw[on_site].sum(axis=0)
+                wanted_mw = np.minimum(direction * (mw[:, t] - power_mw[members].sum(axis=0)), room_mw)
+                merit.take(power_mw, wanted_mw, pays & members[merit.owner, None])
+        for direction, merit in merits.items():  # the connection's limits hold whatever it costs
+            excess_mw = -direction * power_mw[on_site].sum(axis=0) - limit_mw[-direction]
+            if (excess_mw > 0).any():
+                merit.take(power_mw, excess_mw, on_site[merit.owner, None])
         for operator, mw in zip(operators.values(), power_mw, strict=True):
             operator.run(t, mw)

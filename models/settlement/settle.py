@@ -21,20 +21,12 @@ from ..markets.curves import cleared_mw
 from ..markets.rules import Market
 from ..offers import Offers
 from ..optimise.day_model import DAY_AHEAD_RESULT
-from ..physics import recheck_delivery
+from ..physics import connection_faults, recheck_delivery
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
-from ..series import (
-    DAY_AHEAD_PRICE,
-    INTRADAY_PRICE,
-    RESERVE_DOWN_CALLED,
-    RESERVE_DOWN_ENERGY_PRICE,
-    RESERVE_UP_CALLED,
-    RESERVE_UP_ENERGY_PRICE,
-    SHORTFALL_PRICE,
-    SURPLUS_PRICE,
-)
+from ..series import DAY_AHEAD_PRICE, INTRADAY_PRICE
 from ..steering import steered
+from .cash import Calls, market_cash_eur
 from .real_time import Expectation, run_day
 from .replan import Positions, Replanned, replan
 
@@ -59,7 +51,7 @@ class Settlement:
         return np.sum(list(self.cash_eur.values()), axis=0)
 
     def delivery_table(self) -> pd.DataFrame:
-        """The rows of delivery.csv, for the first scenario. A kind with no on/off state is on while it gives or draws."""
+        """The first scenario as delivery.csv. A kind with no on/off state is on while it gives or draws."""
         labels, parts = self.outcomes.day.labels, []
         for asset, trace in self.traces.items():
             power_mw = trace["power_mw"][0].round(6) + 0.0
@@ -111,7 +103,7 @@ def settle(
             (u, "intraday"): cleared_mw(firm.table, u, "intraday", values[INTRADAY_PRICE]) for u in portfolio.units
         }
 
-    calls = _Calls(terms, outcomes, positions)
+    calls = Calls(terms, outcomes, positions)
     operators = _operators(steered(portfolio, offers.steer_eur_kg), states, outcomes, plan, path, calls)
     due_mw = [
         sum(
@@ -131,6 +123,7 @@ def settle(
     run_day(portfolio, operators, due_mw, Expectation(values[DAY_AHEAD_PRICE], losses))
     traces = {asset: operator.trace for asset, operator in operators.items()}
     recheck_delivery(portfolio, outcomes.day, states, traces)
+    notes += [f"No asset could keep delivery within [grid]: {fault}." for fault in connection_faults(portfolio, traces)]
 
     deviations_mw = np.array(
         [
@@ -142,7 +135,7 @@ def settle(
     for operator in operators.values():
         for pollutant, kg in operator.emissions_kg().items():
             emissions_kg[pollutant] = emissions_kg.get(pollutant, 0) + kg
-    cash_eur = _market_cash_eur(outcomes, positions, deviations_mw, calls)
+    cash_eur = market_cash_eur(outcomes, positions, deviations_mw, calls)
     cash_eur["operation"] = -np.sum([operator.cost_eur() for operator in operators.values()], axis=0)
     if prices := portfolio.emissions.price_eur_kg:
         priced_eur = sum((price * emissions_kg.get(name, 0) for name, price in prices.items()), np.zeros(len(outcomes)))
@@ -163,46 +156,20 @@ def settle(
 
 
 def _assumed_mw(firm: Offers | None, unit: str, market: Market, outcomes: ScenarioSet) -> Floats:
-    """What the re-plan takes as sold. An intraday step that fails to clear is left as the cheaper deviation."""
+    """What the re-plan takes as sold. Across many scenarios it takes every intraday step as cleared, to be shared."""
     shape = outcomes.values[DAY_AHEAD_PRICE].shape
     if firm is None:
         return np.zeros(shape)
     if market != "intraday":
         return cleared_mw(firm.table, unit, market, outcomes.values[reserve.CAPACITY_PRICE[market]])
+    if len(outcomes) == 1:
+        return cleared_mw(firm.table, unit, market, outcomes.values[INTRADAY_PRICE])
     sales, purchases = (cleared_mw(firm.table, unit, market, np.full(shape, price)) for price in (np.inf, -np.inf))
     return sales.clip(min=0) + purchases.clip(max=0)
 
 
-class _Calls:
-    """The share of the reserve held that is called: a real day's own, or else the one that the plan expects."""
-
-    def __init__(self, terms: reserve.ReserveTerms | None, outcomes: ScenarioSet, positions: Positions) -> None:
-        self.terms, self._positions, values = terms, positions, outcomes.values
-        self.up_price, self.down_price = (
-            values.get(RESERVE_UP_ENERGY_PRICE, 0.0),
-            values.get(RESERVE_DOWN_ENERGY_PRICE, 0.0),
-        )
-        self.expected = (terms.up_share, terms.down_share) if terms else (0.0, 0.0)
-        self.up = values.get(RESERVE_UP_CALLED, self.expected[0]) * (RESERVE_UP_ENERGY_PRICE in values)
-        self.down = values.get(RESERVE_DOWN_CALLED, self.expected[1]) * (RESERVE_DOWN_ENERGY_PRICE in values)
-
-    def called_mw(self, unit: str) -> tuple[Floats | float, Floats | float]:
-        up_mw = self._positions.get((unit, "reserve_up"), 0.0)
-        is_band = self.terms is not None and self.terms.product == "band"
-        return self.up * up_mw, self.down * (up_mw if is_band else self._positions.get((unit, "reserve_down"), 0.0))
-
-    def net_mw(self, unit: str) -> Floats | float:
-        up_mw, down_mw = self.called_mw(unit)
-        return up_mw - down_mw
-
-    def extra_mw(self, planned: Trace) -> Floats:
-        nothing = np.zeros_like(planned["power_mw"])
-        up_mw, down_mw = planned.get("up_mw", nothing), planned.get("down_mw", nothing)
-        return (self.up - self.expected[0]) * up_mw - (self.down - self.expected[1]) * down_mw
-
-
 def _operators(
-    portfolio: Portfolio, states: States, outcomes: ScenarioSet, plan: Replanned, path: Ints, calls: _Calls
+    portfolio: Portfolio, states: States, outcomes: ScenarioSet, plan: Replanned, path: Ints, calls: Calls
 ) -> dict[str, Operator]:
     day, values = outcomes.day, outcomes.values
     planned = {asset: {name: mw[path] for name, mw in trace.items()} for asset, trace in plan.traces.items()}
@@ -229,25 +196,3 @@ def _operators(
         )
         for asset in portfolio.assets
     }
-
-
-def _market_cash_eur(
-    outcomes: ScenarioSet, positions: Positions, deviations_mw: Floats, calls: _Calls
-) -> dict[str, Floats]:
-    values, hours = outcomes.values, outcomes.day.period_h
-    by_period: dict[str, Floats] = {}
-    for (unit, market), mw in positions.items():
-        if market in reserve.CAPACITY_PRICE:
-            account, eur = (
-                "reserve",
-                mw * values[reserve.CAPACITY_PRICE[market]],
-            )  # paid per period, whatever its length
-            if market == "reserve_up":
-                up_mw, down_mw = calls.called_mw(unit)
-                eur = eur + hours * (up_mw * calls.up_price - down_mw * calls.down_price)
-        else:
-            account, eur = market, hours * mw * values[DAY_AHEAD_PRICE if market == "day_ahead" else INTRADAY_PRICE]
-        by_period[account] = by_period.get(account, 0) + eur
-    prices = np.where(deviations_mw > 0, values[SURPLUS_PRICE], values[SHORTFALL_PRICE])
-    by_period["imbalance"] = hours * (deviations_mw * prices).sum(axis=0)
-    return {account: eur.sum(axis=1) for account, eur in by_period.items()}

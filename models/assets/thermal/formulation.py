@@ -65,7 +65,10 @@ class _Unit:
         block.constrain("min_up", lambda t: sum(start[max(t - limits.min_up + 1, 0) : t + 1]) <= on[t])
         block.constrain("min_down", lambda t: sum(stop[max(t - limits.min_down + 1, 0) : t + 1]) <= 1 - on[t])
         if self.unit.must_run:
-            block.constrain("must_run", lambda t: on[t] >= 1, np.flatnonzero(limits.available_mw > 0).tolist())
+            down = np.flatnonzero(limits.available_mw == 0)
+            stops = down[np.diff(down, prepend=-2) > 1]
+            resting = {*down, *(t + i for t in stops for i in range(limits.min_down)), *range(limits.held)}
+            block.constrain("must_run", lambda t: on[t] >= 1, [t for t in range(self.periods) if t not in resting])
 
     def _room(self, t: int, low_mw: float, high_mw: float, starts: int, stops: int) -> Any:
         """The part of [low, high] that is open in period t, given the last `starts` starts and next `stops` stops."""

@@ -58,7 +58,7 @@ class Thermal(Asset):
     forbidden_zones_mw: tuple[tuple[Megawatts, Megawatts], ...] = Field(default=(), max_length=10)
     """Pairs of outputs between which the unit may not run."""
     must_run: bool = False
-    """Keeps the unit on, outside its outages."""
+    """Keeps the unit on, except in outages and the minimum rest that they start."""
     max_reserve_mw: Megawatts | None = None
     """The most reserve in each direction. By default, what it can ramp in `reserve.response_minutes`."""
     emissions_kg: dict[Pollutant, EmissionCurve] = Field(default_factory=dict)
@@ -139,10 +139,13 @@ class Thermal(Asset):
         mw = self.segments().edges_mw
         mw = mw[mw > 0]
         cost_eur_h = self.full_cost_eur_h(mw, emission_price_eur_kg)
-        # A spike must pay for a start and for the dearest megawatt.
-        one_hour_run_eur_mwh = (cost_eur_h[-1] + self.start_up_cost_eur[-1] + self.shut_down_cost_eur) / self.max_mw
-        dearest_eur_mwh = max([one_hour_run_eur_mwh, *(np.diff(cost_eur_h) / np.diff(mw))])
-        return Merit(float((cost_eur_h / mw).min()), float(dearest_eur_mwh), limits_of(self, day, state).reachable_mw())
+        return Merit(
+            runs_above_eur_mwh=float((cost_eur_h / mw).min()),
+            sells_out_above_eur_mwh=float(max([cost_eur_h[-1] / self.max_mw, *(np.diff(cost_eur_h) / np.diff(mw))])),
+            sell_out_mw=limits_of(self, day, state).reachable_mw(),
+            start_eur=self.start_up_cost_eur[-1] + self.shut_down_cost_eur,
+            min_run_mwh=self.min_mw * max(self.min_up_h - day.period_h, 0),
+        )
 
     def plan(self, block: AssetBlock) -> None:
         plan_unit(self, block)

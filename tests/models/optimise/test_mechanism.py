@@ -95,7 +95,7 @@ def test_risk_weight_trades_expected_profit_for_the_tail():
 def test_each_asset_runs_alone_with_cvar_and_a_one_scenario_tail_is_the_worst_case(asset):
     portfolio = portfolio_of(asset, risk={"cvar_weight": 1, "tail_share": 1 / 12}, imbalance={"spread_weight": 1})
     plan = checked_plan(portfolio, windy(6))
-    assert plan.objective == pytest.approx(plan.profit_eur.min())
+    assert plan.objective == pytest.approx(0.999 * plan.profit_eur.min() + 0.001 * plan.planned_profit_eur)
     assert plan.objective > 0
 
 
