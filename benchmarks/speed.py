@@ -23,9 +23,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from bidflow.flows.environment import prepare_environment
 from speed_cases import CASES
 from speed_runs import Failed, Figures, Runner
+
+from bidflow.flows.environment import prepare_environment
 
 SIMULATED_DAY = "2025-11-12"
 COLUMNS = {

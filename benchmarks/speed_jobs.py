@@ -16,6 +16,7 @@ from time import perf_counter
 from typing import Any
 
 import psutil
+
 from bidflow.flows.environment import prepare_environment
 
 Figures = dict[str, Any]

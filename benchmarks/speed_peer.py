@@ -12,6 +12,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+
 from bidflow.models.calendar import Day
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.models.scenarios.scenario_set import ScenarioSet

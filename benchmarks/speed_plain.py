@@ -27,12 +27,13 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.solvers.highs import Highs
+
 from bidflow.models import series
 from bidflow.models.arrays import Floats
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.models.scenarios.scenario_set import ScenarioSet, Source
-from pyomo.contrib.solver.common.results import TerminationCondition
-from pyomo.contrib.solver.solvers.highs import Highs
 
 GAP = 0.005
 

@@ -57,7 +57,7 @@ def _market_faults(plan: Plan) -> Iterator[str]:
             if portfolio.intraday:
                 sold_mw = sold_mw + plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase")
             unexplained_mw -= sold_mw
-            draw_mw, give_mw = np.sum([asset.range_mw(day) for asset in portfolio.units[unit]], axis=0)
+            draw_mw, give_mw = np.array([asset.range_mw(day) for asset in portfolio.units[unit]]).sum(axis=0)
             for asset in portfolio.units[unit]:
                 trace = traces[asset.name]
                 unexplained_mw += trace["power_mw"]

@@ -124,6 +124,11 @@ class Asset(Section):
             share[touched] = np.minimum(share[touched], outage.available_share)
         return share
 
+    @property
+    def supply_kind(self) -> str:
+        """What a battery's `charge_from` calls it."""
+        return "thermal" if self.kind == "micro_turbine" else self.kind
+
     def uncertain(self) -> Uncertain | None:
         return None
 

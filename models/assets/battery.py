@@ -134,7 +134,7 @@ class Battery(Asset):
         if block.reserve is None or self.max_reserve_mw == 0:
             return
         charge_mw, discharge_mw = self.power_limits_mw(block.day)
-        most_mw = (charge_mw + discharge_mw).clip(max=self.max_reserve_mw)
+        most_mw = np.minimum(charge_mw + discharge_mw, self.max_reserve_mw or np.inf)
         block.hold_reserve(most_mw, most_mw)
         power, up, down, backing_h = block.power_mw, block.headroom_mw, block.footroom_mw, block.reserve.backing_h
         may_give = [1 - mode if self.reserve_keeps_mode else 1 for mode in charging]

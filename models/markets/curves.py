@@ -68,7 +68,7 @@ def _thin(steps: list[tuple[int, int]], most: int) -> list[tuple[int, int]]:
 
 def cleared_mw(offers: pd.DataFrame, unit: str, market: Market, price: Floats) -> Floats:
     """The net sale at each [scenario, period] price. A step clears in full at its price or a better one."""
-    rows = offers[(offers["unit"] == unit) & (offers["market"] == market)]
+    rows = offers.loc[(offers["unit"] == unit) & (offers["market"] == market)]
     period, limit = rows["period"].to_numpy(dtype=int) - 1, rows["price"].to_numpy(dtype=float)
     sign = np.where(rows["side"] == "sell", 1.0, -1.0)
     clears = sign * (price[:, period] - limit) >= -1e-9

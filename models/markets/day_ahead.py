@@ -34,7 +34,7 @@ def price_steps(portfolio: Portfolio, merits: Sequence[Merit]) -> int:
 
 def range_mw(portfolio: Portfolio, unit: str, day: Day) -> tuple[Floats, Floats]:
     """The most that a unit may buy and sell in each period."""
-    buy_mw, sell_mw = np.sum([asset.range_mw(day) for asset in portfolio.units[unit]], axis=0)
+    buy_mw, sell_mw = np.array([asset.range_mw(day) for asset in portfolio.units[unit]]).sum(axis=0)
     return buy_mw, sell_mw
 
 

@@ -93,6 +93,6 @@ def _direct_supply(model: DayModel, blocks: Sequence[AssetBlock]) -> None:
             f"supply/{kind}",
             lambda t, kind=kind: (
                 sum(b.count * b.draws_mw[kind][t] for b in blocks if kind in b.draws_mw)
-                <= sum(b.count * b.power_mw[t] for b in blocks if b.asset.kind == kind)
+                <= sum(b.count * b.power_mw[t] for b in blocks if b.asset.supply_kind == kind)
             ),
         )

@@ -17,7 +17,7 @@ from .rounding import WHOLE
 
 Fixed = dict[int, float]
 Relax = Callable[[Fixed], tuple[float, Floats] | None]
-"""Fixed binaries -> the relaxation's objective and the binaries' values, or None if it is infeasible."""
+"""Fixed binaries -> the relaxation's objective and the binaries' values, or None if it cannot beat the best answer."""
 
 
 @dataclass(order=True)
@@ -46,5 +46,4 @@ def falling_bounds(relax: Relax, objective: float, values: Floats) -> Iterator[f
                 loss[side, binary] += max(-node.rank - solved[0], 0) / distance[side, binary]
                 tries[side, binary] += 1
                 heapq.heappush(nodes, _Node(-solved[0], fixed, solved[1]))
-        if nodes:
-            yield -nodes[0].rank
+        yield -nodes[0].rank if nodes else -np.inf

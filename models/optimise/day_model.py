@@ -23,9 +23,9 @@ Rule = Callable[[int], Any]
 """Gives the Pyomo expression for a period."""
 
 BEFORE_AUCTION: Knowledge = frozenset()
-DAY_AHEAD_RESULT: Knowledge = frozenset({"day_ahead"})
-AFTER_AUCTION: Knowledge = DAY_AHEAD_RESULT | {"reserve"}
-REAL_TIME: Knowledge = AFTER_AUCTION | {"wind", "sun", "load"}
+DAY_AHEAD_RESULT: Knowledge = frozenset[Source]({"day_ahead"})
+AFTER_AUCTION: Knowledge = DAY_AHEAD_RESULT | frozenset[Source]({"reserve"})
+REAL_TIME: Knowledge = AFTER_AUCTION | frozenset[Source]({"wind", "sun", "load"})
 STAGES = {"before_auction": BEFORE_AUCTION, "after_auction": AFTER_AUCTION, "real_time": REAL_TIME}
 
 

@@ -16,6 +16,7 @@ from .expansion import Constraints
 
 T = TypeVar("T")
 Outcome = Literal["solved", "infeasible", "stopped"]
+_NO_STEP_LIMIT = 2**31 - 1
 GRACE_S = 10.0  # HiGHS checks its clock only now and then
 
 _STATUS: Any = highspy.HighsModelStatus
@@ -24,6 +25,8 @@ _OUTCOMES: dict[Any, Outcome] = {
     _STATUS.kObjectiveTarget: "solved",
     _STATUS.kInfeasible: "infeasible",
     _STATUS.kUnboundedOrInfeasible: "infeasible",
+    _STATUS.kObjectiveBound: "infeasible",  # nothing above the floor that was asked for
+    _STATUS.kIterationLimit: "stopped",
     _STATUS.kTimeLimit: "stopped",
     _STATUS.kSolutionLimit: "stopped",
 }
@@ -104,8 +107,13 @@ class Highs:
     def start_from(self, x: Floats) -> None:
         self._highs.setSolution(len(x), self._columns, x)
 
-    def run(self, until: float) -> Outcome:
-        """Solves until the monotonic clock reads `until`."""
+    def run(self, until: float, floor: float = -np.inf, steps: int = _NO_STEP_LIMIT) -> Outcome:
+        """Solves until the monotonic clock reads `until`.
+
+        A linear solve gives up after `steps`, or once it has proved that nothing is better than `floor`.
+        """
+        if not self._is_mip:
+            self.set(objective_bound=-floor, simplex_iteration_limit=steps)
         for _ in range(2):
             # A linear model's clock runs on from solve to solve.
             spent_s = 0.0 if self._is_mip else self._highs.getRunTime()
@@ -118,18 +126,6 @@ class Highs:
             self.set(presolve="on", simplex_scale_strategy=2)
         raise SolveError(f"The solver failed: {self._highs.modelStatusToString(self._highs.getModelStatus())}.")
 
-    def forget(self) -> None:
-        """Drops the basis, so that the next solve starts cold, with presolve."""
-        self._highs.clearSolver()
-
-    @property
-    def basis(self) -> Any:
-        return self._highs.getBasis()
-
-    @basis.setter
-    def basis(self, basis: Any) -> None:
-        self._highs.setBasis(basis)
-
     @property
     def x(self) -> Floats | None:
         if self._highs.getInfo().primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
@@ -139,7 +135,3 @@ class Highs:
     @property
     def proven_bound(self) -> float:
         return -self._highs.getInfo().mip_dual_bound
-
-    def row_price(self, row: int) -> float:
-        """What one more unit of room in this row would add to the objective."""
-        return -self._highs.getSolution().row_dual[row]

@@ -151,7 +151,7 @@ class Planner:
             answer = problem.search.quick(problem.aim(goal), settings.gap, until, hint)
             if (
                 hint is not None
-                and (is_foreign or not is_final(answer))
+                and (is_foreign or answer.x is hint or not is_final(answer))
                 and answer.gap > 0
                 and np.isfinite(answer.bound)
             ):

@@ -24,7 +24,7 @@ class PricedStart:
 
     def approach(self, objective: Linear, limit: float, until: float) -> None:
         """Leaves the model with its own objective and limit, and a better basis."""
-        lp = self._lp
+        lp, price = self._lp, 0.0
         lp.bound_row(self._row, -np.inf, np.inf)
         for _ in range(_MAX_PRICED_SOLVES):
             price = self._next_price(objective, limit)

@@ -117,6 +117,8 @@ class Problem:
 
     def columns_from(self, other: Problem, x: Floats) -> Floats:
         """`other`'s solution in these columns, wherever both have a variable of the same name."""
+        if other is self:
+            return x
         mapped = np.zeros(self.size)
         for name in self.expansion.template.entries:
             if (theirs := other.name_here(name)) in other.expansion.template.entries:

@@ -75,6 +75,6 @@ def with_retreats(rule: Rule, open_: Binaries, values: Floats) -> Iterator[Fixin
     chosen, target = rule(open_, values)
     yield chosen, target
     position = np.arange(len(values))
-    yield chosen & (_leads(open_.chain, 1.0 * ~chosen) == position), target
+    yield chosen & (_leads(open_.chain, (~chosen).astype(float)) == position), target
     yield position == chosen.argmax(), target
     yield position == chosen.argmax(), 1 - target

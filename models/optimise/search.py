@@ -18,12 +18,13 @@ from ..arrays import Floats, Ints
 from ..errors import SolveError
 from .branching import Fixed, falling_bounds
 from .expansion import Constraints, Linear
-from .highs import Highs
+from .highs import Highs, Outcome
 from .priced_start import MIN_ENTRIES, PricedStart
 from .rounding import WHOLE, Binaries, Rule, alternating, gathering, nearest, with_retreats
 
 _MAX_GATHERED = 30
 _MAX_DIVE_ROUNDS = 200
+_LEAST_TRIAL_STEPS = 1000
 _MAX_BRANCHED = 30
 _MIN_BRANCHED_COLUMNS = 5000
 _MAX_BRANCHINGS = 300
@@ -81,7 +82,7 @@ class Search:
         self._lp.bound_row(row, lower, upper)
 
     def quick(self, objective: Linear, gap: float, until: float, start: Floats | None = None) -> Answer:
-        """The relaxation's bound and the best answer found near it. `start` holds storage modes worth keeping."""
+        """The relaxation's bound and the best answer found near it. `start` is an earlier answer."""
         self._objective, self._until, self.best = objective, until, Answer()
         self._lp.maximise(objective.vector, objective.constant)
         capped = [row for row in self._dense_rows if np.isfinite(self.rows.upper[row])]
@@ -94,16 +95,18 @@ class Search:
         self._relaxed = self._round_freely(relaxed)
         self.best = Answer(bound=objective.at(relaxed))
         open_ = self._binaries.where(self._binaries.fractional(self._relaxed))
+        if start is not None and self._holds(start):
+            self._offer(start)  # a floor for the trials; it was made for another goal, so they still run
         if start is not None and open_.is_mode.any():
             modes = self._binary[self._binaries.is_mode]
             self._dive(self._fixed(modes, start[modes]), nearest)
-            if self.best.gap <= gap:
+            if self.best.gap <= gap and self.best.x is not start:
                 return self.best
         rules = [nearest]
         if open_.is_mode.any():  # gathering fixes one period at a time, which suits only a few chains
             rules.append(gathering if open_.is_mode.sum() <= _MAX_GATHERED else alternating)
         for rule in rules:
-            if self.best.gap > gap / 4:
+            if self.best.gap > gap / 4 or self.best.x is start:
                 self._dive(self._relaxed, rule)
         return self._outcome(gap)
 
@@ -117,7 +120,7 @@ class Search:
             lower, upper = self.lower[alone.column], self.upper[alone.column]
             lower[list(fixed)] = upper[list(fixed)] = list(fixed.values())
             self._lp.bound_columns(lower, upper, alone.column)
-            outcome = self._lp.run(self._until)
+            outcome = self._trial()
             if outcome == "infeasible":
                 return None
             if outcome == "stopped" or (x := self._lp.x) is None:
@@ -129,7 +132,7 @@ class Search:
 
         with suppress(SolveError):
             for bound in islice(falling_bounds(relax, self.best.bound, self._relaxed[alone.column]), _MAX_BRANCHINGS):
-                self.best = replace(self.best, bound=max(bound, self.best.objective))
+                self.best = replace(self.best, bound=float(max(bound, self.best.objective)))
                 if self.best.gap <= gap:
                     break
         self._release(self._binary)
@@ -168,12 +171,21 @@ class Search:
     def _outcome(self, gap: float) -> Answer:
         return replace(self.best, deadline_hit=self.best.gap > gap and time.monotonic() >= self._until)
 
+    def _trial(self) -> Outcome:
+        """A solve with some binaries fixed. It is of use only if it beats the best answer, and must not stall."""
+        return self._lp.run(self._until, floor=self.best.objective, steps=len(self.rows.lower) + _LEAST_TRIAL_STEPS)
+
+    def _holds(self, x: Floats) -> bool:
+        activity = self.rows.matrix @ x
+        pairs = ((self.lower, x), (x, self.upper), (self.rows.lower, activity), (activity, self.rows.upper))
+        return all((low <= high + 10 * WHOLE).all() for low, high in pairs)
+
     def _fixed(self, columns: Ints, values: Floats) -> Floats | None:
         """Holds these binaries at these values and solves."""
         values = values.round().clip(self.lower[columns], self.upper[columns])
         self._lp.bound_columns(values, values, columns)
         try:
-            solved = self._lp.x if self._lp.run(self._until) == "solved" else None
+            solved = self._lp.x if self._trial() == "solved" else None
         except SolveError:  # a trial that the solver cannot settle is one more that failed
             return None
         return None if solved is None else self._round_freely(solved)

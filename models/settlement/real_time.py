@@ -58,7 +58,7 @@ def run_day(
 ) -> None:
     """Runs every operator through the day. `due_mw` is what each balance group has sold or been called for."""
     weight, units = portfolio.imbalance.spread_weight, portfolio.units
-    limit_mw = dict(zip((DOWN, UP), portfolio.grid.limits_mw, strict=True))
+    limit_mw: dict[int, float] = dict(zip((DOWN, UP), portfolio.grid.limits_mw, strict=True))
     groups = [
         np.isin(list(operators), [a.name for unit in group for a in units[unit]]) for group in portfolio.balance_groups
     ]

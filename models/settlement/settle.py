@@ -175,9 +175,9 @@ def _operators(
     planned = {asset: {name: mw[path] for name, mw in trace.items()} for asset, trace in plan.traces.items()}
     supply_mw = {kind: np.zeros((len(outcomes), day.periods)) for kind in ("wind", "pv", "thermal")}
     for asset in portfolio.assets:
-        if asset.kind in supply_mw:
+        if asset.supply_kind in supply_mw:
             follows_weather = isinstance(asset, VariableOutput)
-            supply_mw[asset.kind] += (
+            supply_mw[asset.supply_kind] += (
                 asset.available_mw(day, values) if follows_weather else planned[asset.name]["power_mw"]
             )
     return {

@@ -38,7 +38,9 @@ class _Unit:
         self.periods = block.day.periods
         held = np.arange(self.periods) < limits.held
         may_run = (limits.available_mw > 0) & ~(held & (not limits.was_on))
-        self.on = block.variable("on", block.commitment, 1.0 * (held & limits.was_on), 1.0 * may_run, binary=True)
+        self.on = block.variable(
+            "on", block.commitment, (held & limits.was_on).astype(float), may_run.astype(float), binary=True
+        )
         self.start = block.variable("start", block.commitment, 0.0, 1.0)
         self.stop = block.variable("stop", block.commitment, 0.0, 1.0)
         self.fill = [

@@ -109,8 +109,11 @@ class Thermal(Asset):
             yield f"power must be {self.min_mw:g} to {self.max_mw:g} MW when on, and 0 when off"
 
     def emission_rates_kg_h(self, mw: Floats) -> dict[Pollutant, Floats]:
-        rates: dict[Pollutant, Floats] = {name: curve.mass_h(mw) for name, curve in self.emissions_kg.items()}
-        return rates | {name: KG_PER_LB * curve.mass_h(mw) for name, curve in self.emissions_lb.items()}
+        rates: dict[Pollutant, Floats] = {}
+        for curves, kg_per_unit in ((self.emissions_kg, 1.0), (self.emissions_lb, KG_PER_LB)):
+            for name, curve in curves.items():
+                rates[name] = kg_per_unit * curve.mass_h(mw)
+        return rates
 
     def full_cost_eur_h(self, mw: Floats, emission_price_eur_kg: Mapping[Any, float]) -> Floats:
         priced = (emission_price_eur_kg.get(name, 0) * rate for name, rate in self.emission_rates_kg_h(mw).items())
@@ -126,7 +129,7 @@ class Thermal(Asset):
         ]
         zones = self.forbidden_zones_mw
         allowed_mw = [mw for mw in bends_mw.clip(self.min_mw, self.max_mw) if not any(a < mw < b for a, b in zones)]
-        edges_mw = np.unique(np.r_[allowed_mw, np.ravel(zones)].round(9))
+        edges_mw = np.unique(np.r_[allowed_mw, np.array(zones).ravel()].round(9))
         return Segments(
             edges_mw, tuple(any(a < (low + high) / 2 < b for a, b in zones) for low, high in pairwise(edges_mw))
         )
