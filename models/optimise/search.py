@@ -25,6 +25,7 @@ from .rounding import WHOLE, Binaries, Rule, alternating, gathering, nearest, wi
 _MAX_GATHERED = 30
 _MAX_DIVE_ROUNDS = 200
 _LEAST_TRIAL_STEPS = 1000
+_DENSE_STEPS = 600  # under a cap on a dense row, a longer way is quicker by pricing the row
 _MAX_BRANCHED = 30
 _MIN_BRANCHED_COLUMNS = 5000
 _MAX_BRANCHINGS = 300
@@ -85,9 +86,8 @@ class Search:
         """The relaxation's bound and the best answer found near it. `start` is an earlier answer."""
         self._objective, self._until, self.best = objective, until, Answer()
         self._lp.maximise(objective.vector, objective.constant)
-        capped = [row for row in self._dense_rows if np.isfinite(self.rows.upper[row])]
-        if len(capped) == 1 and self.rows.lower[capped[0]] == -np.inf:
-            self._dense_rows[capped[0]].approach(objective, self.rows.upper[capped[0]], until)
+        if cap := self._dense_cap():
+            cap[0].for_relaxation(objective, cap[1], until)
         outcome = self._lp.run(until)
         relaxed = self._lp.x
         if outcome != "solved" or relaxed is None:
@@ -100,8 +100,8 @@ class Search:
         if start is not None and open_.is_mode.any():
             modes = self._binary[self._binaries.is_mode]
             self._dive(self._fixed(modes, start[modes]), nearest)
-            if self.best.gap <= gap and self.best.x is not start:
-                return self.best
+            if self.best.gap <= 2 * gap and self.best.x is not start:
+                return self._outcome(gap)
         rules = [nearest]
         if open_.is_mode.any():  # gathering fixes one period at a time, which suits only a few chains
             rules.append(gathering if open_.is_mode.sum() <= _MAX_GATHERED else alternating)
@@ -173,7 +173,15 @@ class Search:
 
     def _trial(self) -> Outcome:
         """A solve with some binaries fixed. It is of use only if it beats the best answer, and must not stall."""
-        return self._lp.run(self._until, floor=self.best.objective, steps=len(self.rows.lower) + _LEAST_TRIAL_STEPS)
+        if cap := self._dense_cap():
+            if (outcome := self._lp.run(self._until, self.best.objective, _DENSE_STEPS)) != "stopped":
+                return outcome
+            cap[0].for_trial(self._objective, cap[1], self._until)
+        return self._lp.run(self._until, self.best.objective, len(self.rows.lower) + _LEAST_TRIAL_STEPS)
+
+    def _dense_cap(self) -> tuple[PricedStart, float] | None:
+        capped = [row for row in self._dense_rows if np.isfinite(self.rows.upper[row])]
+        return (self._dense_rows[capped[0]], self.rows.upper[capped[0]]) if len(capped) == 1 else None
 
     def _holds(self, x: Floats) -> bool:
         activity = self.rows.matrix @ x
