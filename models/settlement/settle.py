@@ -139,7 +139,7 @@ def settle(
     cash_eur["operation"] = -np.sum([operator.cost_eur() for operator in operators.values()], axis=0)
     if prices := portfolio.emissions.price_eur_kg:
         priced_eur = sum((price * emissions_kg.get(name, 0) for name, price in prices.items()), np.zeros(len(outcomes)))
-        cash_eur["emissions"] = portfolio.emissions.allowance_eur - priced_eur
+        cash_eur["emissions"] = np.subtract(portfolio.emissions.allowance_eur, priced_eur)
     at_day_ahead_eur = outcomes.day.period_h * (deviations_mw * values[DAY_AHEAD_PRICE]).sum(axis=(0, 2))
     return Settlement(
         outcomes,
