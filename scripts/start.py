@@ -37,7 +37,9 @@ def main(arguments: Sequence[str]) -> int:
     try:
         install(with_tools=command != "demo")
         if command == "test":
-            return subprocess.call([PYTHON, "-m", "pytest", "-n", TEST_PROCESSES, *options], cwd=ROOT)
+            return subprocess.call(
+                [PYTHON, "-m", "pytest", "-n", TEST_PROCESSES, "--dist", "worksteal", *options], cwd=ROOT
+            )
         status = subprocess.call([PROGRAMS / "bidflow", "demo", *options]) if command == "demo" else 0
     except (SetUpError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)

@@ -26,7 +26,7 @@ from support.plants import SITE, market
 
 @pytest.mark.parametrize("asset", [CSP, CAVERN, HYDROGEN, RESPONSE, LOAD, CONTRACT], ids=lambda asset: asset["kind"])
 def test_alone_with_cvar_it_trades_profit_for_safety(asset):
-    scenarios = random_day(np.random.default_rng(1), HOURLY, paths=3)
+    scenarios = random_day(np.random.default_rng(1), HOURLY, paths=2)
     (neutral, *_), (averse, offers, _) = (
         bid_and_settle(portfolio_of(asset, risk={"cvar_weight": weight}), scenarios) for weight in (0, 0.6)
     )

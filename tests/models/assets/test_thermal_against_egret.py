@@ -91,7 +91,7 @@ def egret_profit_eur(unit, prices):
     for name in ("dual", "rc"):
         if hasattr(model, name):
             model.del_component(name)
-    pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0, "threads": 1})
+    pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0})
     return SALES_MW * prices.sum() - pyo.value(model.TotalCostObjective)
 
 
