@@ -133,7 +133,7 @@ class Planner:
         is_foreign = start is not None and start.problem not in self._problems.values()
         # Another model's plan, in which twins went their own ways, can be matched only with twins apart.
         problem = self._problem(goal, grouped=not (start and is_foreign and start.problem.twins_apart))
-        if not self._overrides:  # once offers are fixed, a limit on an expectation may be out of reach
+        if prove and not self._overrides:  # for one outcome, or fixed offers, a limit on an expectation is out of place
             goal = replace(goal, at_most={**problem.expansion.template.model.limits, **goal.at_most})
         until = began + settings.deadline_s
 
