@@ -95,7 +95,7 @@ def test_every_arrangement_has_the_same_price_steps():
 
 def test_a_load_with_a_reliability_limit_is_compared_too():
     load = {"name": "works", "kind": "load", "peak_mw": 40, "demand": {"actual": "works_mw"}, "max_eens_mwh": 1}
-    scenarios = scenarios_of([[40], [60]], {"works.demand_mw": 30})
+    scenarios = scenarios_of([[40], [60]], {"works.load_mw": 30})
     _, figures = compared(portfolio_of(load, THERMAL), scenarios)
     # At 60 EUR/MWh the unit earns 10 on each of its 100 MW.
     assert figures["joint"].planned_profit_eur == pytest.approx(24 * (-30 * 50 + 100 * 10 / 2))
