@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 _MISSED_TARGET_EUR_MWH = 10_000.0  # above any price, so the target is missed only when it cannot be met
 _BEFORE_CURTAILING_EUR_MWH = 1e-6
-_PREFER_OWN_SUPPLY_EUR_MWH = 0.001  # the sources cost the same, so only a tie is broken
 
 
 class Battery(Asset):
@@ -69,6 +68,10 @@ class Battery(Asset):
     @property
     def buys(self) -> bool:
         return self.charge_from is None or "market" in self.charge_from
+
+    @property
+    def own_sources(self) -> list[str]:
+        return [kind for kind in ("wind", "pv", "thermal") if kind in (self.charge_from or ())]
 
     @property
     def cycle_limit_mwh(self) -> float:
@@ -150,19 +153,11 @@ class Battery(Asset):
             )
 
     def _plan_sources(self, block: AssetBlock, charge: list[Any]) -> None:
-        """charge = the sum of what each source supplies"""
-        if self.charge_from is None:
+        """charge = the sum of what each source supplies. Where the market is one, that limits nothing."""
+        if self.buys:
             return
-        supply = {
-            source: block.variable(f"from_{source}_mw", block.real_time) for source in sorted(set(self.charge_from))
-        }
-        block.constrain("sources", lambda t: charge[t] == sum(mw[t] for mw in supply.values()))
-        for source, mw in supply.items():
-            block.record(f"from_{source}_mw", mw.__getitem__)
-            if source == "market":
-                block.penalty(lambda t, mw=mw: _PREFER_OWN_SUPPLY_EUR_MWH * block.day.period_h * mw[t])
-            else:
-                block.draws_mw[source] = mw
+        block.draws_mw = {kind: block.variable(f"from_{kind}_mw", block.real_time) for kind in self.own_sources}
+        block.constrain("sources", lambda t: charge[t] == sum(mw[t] for mw in block.draws_mw.values()))
 
     def operate(self, shift: Shift) -> Operator:
         return _BatteryOperator(self, shift)
@@ -208,7 +203,7 @@ class _BatteryOperator(Operator):
         taken_mwh = planned["power_mw"].clip(0) * shift.day.period_h / asset.discharge_efficiency
         self._taken_later_mwh = taken_mwh.sum(axis=1, keepdims=True) - taken_mwh.cumsum(axis=1)
         self._dearest_eur_mwh = np.abs(shift.day_ahead_eur_mwh).max(axis=1) + asset.wear_cost_eur_mwh
-        self._sources = [] if asset.buys else sorted(set(asset.charge_from or ()))
+        self._sources = [] if asset.buys else asset.own_sources
         self.trace = {name: values for name, values in self.trace.items() if not name.startswith("from_")}
 
     def _power_to_reach(self, level_mwh: Floats | float) -> Floats:

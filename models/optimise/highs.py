@@ -17,6 +17,7 @@ from .expansion import Constraints
 T = TypeVar("T")
 Outcome = Literal["solved", "infeasible", "stopped"]
 _NO_STEP_LIMIT = 2**31 - 1
+_PRIMAL_IF_FEASIBLE, _DUAL = 0, 1
 GRACE_S = 10.0  # HiGHS checks its clock only now and then
 
 _STATUS: Any = highspy.HighsModelStatus
@@ -125,6 +126,16 @@ class Highs:
             self._highs.clearSolver()  # a warm, unscaled start can fail numerically where a cold one does not
             self.set(presolve="on", simplex_scale_strategy=2)
         raise SolveError(f"The solver failed: {self._highs.modelStatusToString(self._highs.getModelStatus())}.")
+
+    def run_after_new_prices(self, until: float, *, far: bool) -> Outcome:
+        """A small change of objective is quickest by the primal simplex, and a large one from no basis at all."""
+        if far:
+            self._highs.clearSolver()
+        self.set(simplex_strategy=_PRIMAL_IF_FEASIBLE)
+        try:
+            return self.run(until)
+        finally:
+            self.set(simplex_strategy=_DUAL)
 
     @property
     def x(self) -> Floats | None:

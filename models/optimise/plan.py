@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..assets.base import States, Trace
+from ..assets.charge_sources import with_charge_sources
 from ..errors import InputError, SolveError
 from ..scenarios.scenario_set import ScenarioSet
 from ..tail import tail_figures
@@ -88,7 +89,8 @@ class Plan:
             traces[asset][name] = expansion.evaluate(rows, self.x)
         for (asset, name), data in expansion.template.model.inputs.items():
             traces[asset][name] = data(self.scenarios)
-        return {asset: traces[leader] for asset, leader in self.problem.leader.items()}
+        of_each = {asset: traces[leader] for asset, leader in self.problem.leader.items()}
+        return with_charge_sources(self.portfolio.assets, of_each)
 
     @property
     def warnings(self) -> list[str]:
