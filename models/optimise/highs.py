@@ -18,6 +18,7 @@ T = TypeVar("T")
 Outcome = Literal["solved", "infeasible", "stopped"]
 _NO_STEP_LIMIT = 2**31 - 1
 _PRIMAL_IF_FEASIBLE, _DUAL = 0, 1
+_PRIMAL_STEPS = 5000  # past this the primal simplex has stalled, and a cold dual solve is quicker
 GRACE_S = 10.0  # HiGHS checks its clock only now and then
 
 _STATUS: Any = highspy.HighsModelStatus
@@ -129,13 +130,15 @@ class Highs:
 
     def run_after_new_prices(self, until: float, *, far: bool) -> Outcome:
         """A small change of objective is quickest by the primal simplex, and a large one from no basis at all."""
-        if far:
-            self._highs.clearSolver()
-        self.set(simplex_strategy=_PRIMAL_IF_FEASIBLE)
-        try:
-            return self.run(until)
-        finally:
-            self.set(simplex_strategy=_DUAL)
+        if not far:
+            self.set(simplex_strategy=_PRIMAL_IF_FEASIBLE)
+            try:
+                if (outcome := self.run(until, steps=_PRIMAL_STEPS)) != "stopped":
+                    return outcome
+            finally:
+                self.set(simplex_strategy=_DUAL)
+        self._highs.clearSolver()
+        return self.run(until)
 
     @property
     def x(self) -> Floats | None:

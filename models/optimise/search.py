@@ -173,7 +173,8 @@ class Search:
 
     def _trial(self) -> Outcome:
         """A solve with some binaries fixed. It is of use only if it beats the best answer, and must not stall."""
-        if cap := self._dense_cap():
+        # Many small fixings move the solution a little each. A few shared by all scenarios move it far.
+        if (cap := self._dense_cap()) and self._binaries.fractional(self._relaxed).sum() <= 2 * _MAX_BRANCHED:
             if (outcome := self._lp.run(self._until, self.best.objective, _DENSE_STEPS)) != "stopped":
                 return outcome
             cap[0].for_trial(self._objective, cap[1], self._until)
