@@ -16,22 +16,22 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from .models.assets.base import States
-from .models.bid import Bid
+from .models.auctions import DAY_AHEAD, FIRST_INTRADAY
+from .models.bidding.bid import Bid
 from .models.calendar import MADRID, Day
 from .models.errors import BidflowError, CheckError, InputError, MissingDataError, SolveError
 from .models.portfolio.schema import Portfolio
-from .tasks import portfolio_file
-from .tasks.bidding import Findings, Situation, know, make_bid, make_rebid
-from .tasks.day_files import bid_summary, marked, table_marks
-from .tasks.inputs import load_inputs
-from .tasks.live_state import initial_start, overlaid
-from .tasks.read_options import read_options
+from .tasks.config import portfolio_file
+from .tasks.config.state_file import checked_states
+from .tasks.config.typed import parse_day, read_options
+from .tasks.inputs.loading import load_inputs
+from .tasks.live.state import initial_start, overlaid
+from .tasks.outputs.day_files import bid_summary, marked, table_marks
+from .tasks.pipeline.bidding import Findings, Situation, know, make_bid
+from .tasks.pipeline.settling import settle_day
+from .tasks.pipeline.stopwatch import Stopwatch
 from .tasks.readers import files
 from .tasks.reports.day import render_day_report
-from .tasks.settling import settle_day
-from .tasks.state_file import checked_states
-from .tasks.stopwatch import Stopwatch
-from .tasks.typed_day import parse_day
 
 __all__ = [
     "BidflowError",
@@ -135,9 +135,10 @@ def rebid(morning: DayBid, series: pd.DataFrame | None) -> DayBid:
     before, findings = _morning(morning, series), _findings(series)
     with threadpool_limits(1):
         table = _table(before.portfolio, series, before.day.date)
-        situation = replace(before, known=know(table, before.portfolio, before.day, findings, after_auction=True))
-        made = make_rebid(situation, morning._bid.offers, findings, Stopwatch())
-    late = dt.datetime.now(dt.UTC) >= situation.rebid_closes
+        known = know(table, before.portfolio, before.day, findings, FIRST_INTRADAY)
+        situation = replace(before, known=known, auction=FIRST_INTRADAY, earlier={DAY_AHEAD: morning._bid.offers})
+        made = make_bid(situation, findings, Stopwatch())
+    late = dt.datetime.now(dt.UTC) >= situation.closes
     return _day_bid(
         replace(made, state_source=morning._bid.state_source, simulated=series is None, late=late), situation
     )

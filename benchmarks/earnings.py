@@ -2,7 +2,7 @@
 
     BIDFLOW_REAL_DATA=DIR python benchmarks/earnings.py [--only CASE]... [--tuning] [--days N] [--out DIR]
 
-The portfolios are read from the folder `portfolios` beside DIR. Every profit comes from `bidflow backfill`, so a
+The portfolios are in benchmarks/portfolios. Every profit comes from `bidflow backfill`, so a
 stopped run resumes. `--tuning` runs the same portfolios on days that are never scored: choose settings there.
 """
 
@@ -17,16 +17,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from bidflow.flows.environment import prepare_environment
+from bidflow.flows.support.environment import prepare_environment
 
 prepare_environment()
 
 import pandas as pd  # noqa: E402
 from earnings_runs import Run, Usage  # noqa: E402
 
-from bidflow.models.earnings import Earnings, earnings, same_days  # noqa: E402
+from bidflow.models.settlement.earnings import Earnings, earnings, same_days  # noqa: E402
 from bidflow.tasks.backfill.fingerprints import code_fingerprint  # noqa: E402
-from bidflow.tasks.worker import available_cores  # noqa: E402
+from bidflow.tasks.backfill.worker import available_cores  # noqa: E402
 
 Span = tuple[str, str]
 Target = tuple[str, str, bool | None]  # what is asked, the result, and whether it is met (None: not measured)
@@ -204,7 +204,7 @@ class Benchmark:
         return first, min(last, first + dt.timedelta(self._days - 1)) if self._days else last
 
     def _run(self, folder: str, case: Case, span: tuple[dt.date, dt.date], table: str = "") -> Run:
-        out, portfolio = self._out / folder, self._data.parent / "portfolios" / f"{case.portfolio}.toml"
+        out, portfolio = self._out / folder, Path(__file__).parent / "portfolios" / f"{case.portfolio}.toml"
         out.mkdir(parents=True, exist_ok=True)
         if table:
             text, portfolio = portfolio.read_text(encoding="utf-8"), out / portfolio.name
@@ -253,8 +253,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("out/earnings"), metavar="DIR", help="default: %(default)s")
     given = parser.parse_args()
     data = Path(os.environ.get("BIDFLOW_REAL_DATA", "")).resolve()
-    if not os.environ.get("BIDFLOW_REAL_DATA") or not data.is_dir() or not (data.parent / "portfolios").is_dir():
-        parser.error("set BIDFLOW_REAL_DATA to the folder of real Spanish data, which has `portfolios` beside it")
+    if not os.environ.get("BIDFLOW_REAL_DATA") or not data.is_dir():
+        parser.error("set BIDFLOW_REAL_DATA to the folder of real Spanish data")
     if given.days is not None and given.days < 1:
         parser.error("--days must be 1 or more")
     benchmark = Benchmark(data, given.out.absolute(), given.tuning, given.days)

@@ -17,7 +17,7 @@ import psutil
 
 from bidflow.tasks.backfill.fingerprints import setup_fingerprint
 from bidflow.tasks.backfill.stored import day_folder, read_summary
-from bidflow.tasks.portfolio_file import load_portfolio
+from bidflow.tasks.config.portfolio_file import load_portfolio
 
 SAMPLE_EVERY_S = 1.0
 

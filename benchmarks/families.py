@@ -18,7 +18,7 @@ from bidflow.models.forecast.driver_fit import fit_driver
 from bidflow.models.forecast.drivers import drivers_of, find_plants
 from bidflow.models.forecast.families import at_scores
 from bidflow.models.forecast.history import History, to_periods
-from bidflow.models.gate import known_at_gate
+from bidflow.models.inputs.gate import known_at_gate
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.models.series import on_day
 from bidflow.tasks.readers.files import read_series

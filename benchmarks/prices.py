@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from bidflow.models.calendar import Day
 from bidflow.models.forecast.build import make_forecast
-from bidflow.models.gate import known_at_gate
+from bidflow.models.inputs.gate import known_at_gate
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.models.series import DAY_AHEAD_PRICE, on_day
 from bidflow.tasks.readers.files import read_series

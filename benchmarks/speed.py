@@ -4,7 +4,7 @@
 
 Run it on an idle machine: times are by the wall clock. Every measurement has a fresh process, and whole commands have
 a Prefect folder of their own whose database already exists. Each case is saved as it ends, and the tables show the
-latest result of every case. `hybrid.toml` is read from the folder `portfolios` beside DIR.
+latest result of every case.
 
 The plain path is the paper's model in Pyomo, straight to HiGHS, stopped at a 0.5% gap or the time limit. Its variables
 are indexed by the outcomes that they depend on, not by scenario, which makes it the stronger baseline. It is close to
@@ -26,7 +26,7 @@ from typing import Any
 from speed_cases import CASES
 from speed_runs import Failed, Figures, Runner
 
-from bidflow.flows.environment import prepare_environment
+from bidflow.flows.support.environment import prepare_environment
 
 SIMULATED_DAY = "2025-11-12"
 COLUMNS = {
@@ -105,7 +105,7 @@ def main() -> None:
     prepare_environment()
     out = given.out.absolute() / ("quick" if given.quick else "full")
     data = Path(os.environ.get("BIDFLOW_REAL_DATA", "")).resolve()
-    real_data = data if (data.parent / "portfolios" / "hybrid.toml").is_file() else None
+    real_data = data if os.environ.get("BIDFLOW_REAL_DATA") and data.is_dir() else None
     for name in [] if given.table else given.only or CASES:
         print(f"== {name}", file=sys.stderr)
         result = measure(

@@ -112,8 +112,8 @@ def _cvar_front(run: Runner, day: str) -> Iterator[Target]:
 
 def _hybrid(run: Runner) -> tuple[Table, Path]:
     if run.real_data is None:
-        raise Failed("set BIDFLOW_REAL_DATA to the folder of real Spanish data, which has `portfolios` beside it")
-    portfolio = tomllib.loads((run.real_data.parent / "portfolios" / "hybrid.toml").read_text())
+        raise Failed("set BIDFLOW_REAL_DATA to the folder of real Spanish data")
+    portfolio = tomllib.loads((Path(__file__).parent / "portfolios" / "hybrid.toml").read_text())
     return with_scenarios(portfolio, paths=2, draws=2) if run.quick else portfolio, run.real_data / REAL_FILE
 
 

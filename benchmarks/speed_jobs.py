@@ -17,7 +17,7 @@ from typing import Any
 
 import psutil
 
-from bidflow.flows.environment import prepare_environment
+from bidflow.flows.support.environment import prepare_environment
 
 Figures = dict[str, Any]
 
@@ -41,9 +41,9 @@ def _load(instance: str) -> tuple[Any, Any]:
 def sample(instance: str, portfolio: str, day: str, data: list[str], simulated: bool) -> Figures:
     """Saves the scenarios that a command would optimise on."""
     from bidflow.models.forecast.build import make_forecast
-    from bidflow.models.gate import known_at_gate
-    from bidflow.tasks.inputs import load_inputs
-    from bidflow.tasks.portfolio_file import load_portfolio
+    from bidflow.models.inputs.gate import known_at_gate
+    from bidflow.tasks.config.portfolio_file import load_portfolio
+    from bidflow.tasks.inputs.loading import load_inputs
 
     path, date = Path(portfolio), dt.date.fromisoformat(day)
     loaded, files = load_portfolio(path), [Path(file) for file in data]
@@ -61,8 +61,8 @@ def sample_storage(instance: str, count: int) -> Figures:
 
 def ours(instance: str, cap_kg: float | None = None) -> Figures:
     """One cold solve. `added_mb` is the peak less what the imports and the scenarios had taken."""
-    from bidflow.models.optimise.plan import Planner
-    from bidflow.models.optimise.problem import Goal
+    from bidflow.models.planning.plan import Planner
+    from bidflow.models.planning.problem import Goal
 
     portfolio, scenarios = _load(instance)
     goal = None if cap_kg is None else Goal({"profit": 1.0}, at_most={"emissions": cap_kg})

@@ -11,11 +11,11 @@ import pandas as pd
 
 from ..models import series
 from ..models.arrays import Bools, Floats
+from ..models.auctions import DAY_AHEAD, Auction
 from ..models.calendar import ONE_DAY, Day, in_utc
 from ..models.errors import InputError, MissingDataError
-from ..models.gate import OldFaults, known_until
-from ..models.markets.reserve import product
-from ..models.needs import (
+from ..models.inputs.gate import OldFaults, known_until
+from ..models.inputs.needs import (
     AUCTION_PRICES,
     BALANCING_PRICES,
     MIN_HISTORY_DAYS,
@@ -25,7 +25,8 @@ from ..models.needs import (
     timing,
     weather_kind,
 )
-from ..models.plausibility import placeholder_zeros, plausible_range
+from ..models.inputs.plausibility import placeholder_zeros, plausible_range
+from ..models.markets.reserve import product
 from ..models.portfolio.schema import Portfolio
 from ..models.stretches import (
     QUARTER,
@@ -54,11 +55,11 @@ def validate_inputs(
     table: pd.DataFrame,
     portfolio: Portfolio,
     day: Day,
+    auction: Auction = DAY_AHEAD,
     *,
-    after_auction: bool = False,
     old_faults: OldFaults | None = None,
 ) -> Validation:
-    """Checks a table from `known_at_gate`. With `after_auction`, the delivery day's price must be there too."""
+    """Checks a table from `known_at_gate`. After the day-ahead auction, the delivery day's price must be there too."""
     suite = Suite("inputs")
     needs = _needs(portfolio, day, list(table.columns))
     _expect_period_counts(suite, table, day)
@@ -75,7 +76,7 @@ def validate_inputs(
         column.expect_range()
         if need.name == series.DAY_AHEAD_PRICE:
             start = in_utc(day.date - ONE_DAY)
-            column.expect_every_period(start, day.end if after_auction else day.start)
+            column.expect_every_period(start, day.end if auction > DAY_AHEAD else day.start)
             column.expect_history(MIN_HISTORY_DAYS)
             column.expect_euros_per_mwh()
             column.expect_no_gaps(before=start)
@@ -83,7 +84,7 @@ def validate_inputs(
             column.expect_every_period(day.start, day.end)
             column.expect_no_gaps(before=day.start)
         else:
-            column.expect_fresh(known_until(day, kind, after_auction=after_auction))
+            column.expect_fresh(known_until(day, kind, auction))
             is_reserve = series.is_paid_per_period(need.name)
             if need.required:
                 column.expect_history(MIN_RESERVE_HISTORY_DAYS if is_reserve else MIN_OTHER_HISTORY_DAYS)

@@ -11,6 +11,7 @@ from ..models.calendar import Day
 from ..models.markets import rules
 from ..models.markets.reserve import product
 from ..models.portfolio.schema import Portfolio
+from ..models.series import PRICE_TICK
 from .suite import Explain, Suite, Validation
 
 _CURVE = ["unit", "market", "side", "period"]
@@ -97,7 +98,7 @@ def _expect_curves(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day
     ticks = quantity_mw / market.map(rules.QUANTITY_TICK_MW.get)
     expect("Quantities are positive", ticks, 1, None, "the quantity is below the least that can be offered")
     expect("Quantities are in ticks", ticks - ticks.round(), 0, 0, "quantities are in 0.1 MW, reserve in whole MW")
-    cents = price / rules.PRICE_TICK
+    cents = price / PRICE_TICK
     expect("Prices are in cents", cents - cents.round(), 0, 0, "prices have two decimals")
     limits = {name: rules.price_limits(name, day.date) for name in rules.MAX_STEPS}
     lowest, highest = np.array([limits[name] for name in market]).T
@@ -107,12 +108,10 @@ def _expect_curves(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day
 
     sells = offers["side"] == "sell"
     rise = curves["price"].diff() * np.where(sells, 1, -1)
-    expect(
-        "Sell prices rise and buy prices fall", rise, rules.PRICE_TICK, None, "the price is out of order or repeated"
-    )
+    expect("Sell prices rise and buy prices fall", rise, PRICE_TICK, None, "the price is out of order or repeated")
     lowest_sale = price.where(sells).groupby([offers["unit"], market, offers["period"]]).transform("min")
     margin = (lowest_sale - price).where(~sells)
-    expect("Buy prices are below sell prices", margin, rules.PRICE_TICK, None, "the unit would buy from itself")
+    expect("Buy prices are below sell prices", margin, PRICE_TICK, None, "the unit would buy from itself")
 
     spare_mw = _available_mw(offers, portfolio, day) - curves["quantity_mw"].cumsum()
     expect("Curves are within available power", spare_mw, 0, None, "the steps add up to more than the unit's power")

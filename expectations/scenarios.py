@@ -6,8 +6,8 @@ import numpy as np
 
 from ..models import series
 from ..models.arrays import Floats
+from ..models.inputs.plausibility import plausible_range
 from ..models.markets.reserve import product
-from ..models.plausibility import plausible_range
 from ..models.portfolio.schema import Portfolio
 from ..models.scenarios.scenario_set import ScenarioSet
 from .suite import Suite, Validation

@@ -1,1 +1,1 @@
-"""Private. One Prefect flow per job, and the command line on top of them."""
+"""One Prefect flow a file. Their import paths and parameters are public; the subpackages are private."""

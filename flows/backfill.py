@@ -8,27 +8,28 @@ from pathlib import Path
 import pandas as pd
 from prefect import flow
 
+from ..models.bidding.strategies import STRATEGIES, Strategy
 from ..models.calendar import MADRID, ONE_DAY, in_utc
-from ..models.earnings import earnings, same_days
 from ..models.errors import BidflowError, InputError
-from ..models.strategies import STRATEGIES, Strategy
+from ..models.settlement.earnings import earnings, same_days
 from ..tasks.backfill.fingerprints import setup_fingerprint
 from ..tasks.backfill.month import Backfill, months_of, skip_unchanged
 from ..tasks.backfill.results import Results, left_out_warning, publish_results
 from ..tasks.backfill.stored import ERROR, FOLDER, SETTLED, day_folder
-from ..tasks.inputs import Inputs, load_inputs
-from ..tasks.portfolio_file import load_portfolio
+from ..tasks.backfill.worker import available_cores
+from ..tasks.config.portfolio_file import load_portfolio
+from ..tasks.config.typed import check_span
+from ..tasks.inputs.loading import Inputs, load_inputs
+from ..tasks.outputs.publish import Outputs
+from ..tasks.pipeline.stopwatch import Step
 from ..tasks.progress import bar
-from ..tasks.publish import Outputs
 from ..tasks.reports.page import percent
 from ..tasks.reports.wording import money_view
-from ..tasks.typed_day import check_span
-from ..tasks.worker import available_cores
-from .alerts import tell_of_failure
-from .artifacts import record_outcome
-from .day_runners import DaskRunner, LocalRunner, run_months
-from .outcome import Outcome, euros
-from .steps import Steps, run_name
+from .support.alerts import tell_of_failure
+from .support.artifacts import record_recap
+from .support.day_runners import DaskRunner, LocalRunner, run_months
+from .support.recap import Recap, euros
+from .support.task_runs import TaskRuns, run_name
 
 MAX_WORKERS = 256
 
@@ -44,7 +45,7 @@ def backfill(
     simulated: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> Outcome:
+) -> Recap:
     """Bids and settles past days, and compares what each strategy earned. Days that are up to date are skipped.
 
     Args:
@@ -62,14 +63,14 @@ def backfill(
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"--workers must be from 1 to {MAX_WORKERS}.")
     chosen: list[Strategy] = [name for name in STRATEGIES if name in (strategies or STRATEGIES)]
-    run, plant = Steps(), load_portfolio(portfolio)
+    run, plant = TaskRuns(), load_portfolio(portfolio)
     outputs = Outputs(out, plant.name)
     outputs.check_writable()
 
     with ExitStack() as stack:
         cluster = stack.enter_context(closing(DaskRunner(scheduler, workers))) if scheduler else None
         load = partial(load_inputs, data=data or (), simulated=simulated, out=out, actuals=True)
-        inputs = run("Load", load, plant, portfolio, first, last)
+        inputs = run(Step.LOAD, load, plant, portfolio, first, last)
         _require_data_in_span(inputs, first, last)
         job = Backfill(plant, inputs, outputs, setup_fingerprint(plant, inputs.simulated))
         slots = cluster.slots if cluster else workers or available_cores()
@@ -84,9 +85,9 @@ def backfill(
     rows = table.loc[table["day"].between(str(first), str(last)) & table["strategy"].isin(chosen)]
     if not (rows["status"] == SETTLED).any():
         raise BidflowError("\n".join([f"No day from {first} to {last} could be settled.", *_failures(rows, outputs)]))
-    outcome = _outcome(job, f"{first} to {last}", rows, results, sum(month.reused for month in months))
-    record_outcome(plant.name, "backfill", outcome)
-    return outcome
+    recap = _recap(job, f"{first} to {last}", rows, results, sum(month.reused for month in months))
+    record_recap(plant.name, "backfill", recap)
+    return recap
 
 
 def _require_data_in_span(inputs: Inputs, first: dt.date, last: dt.date) -> None:
@@ -97,7 +98,7 @@ def _require_data_in_span(inputs: Inputs, first: dt.date, last: dt.date) -> None
         raise BidflowError(f"No day from {first} to {last} could be settled: the data runs from {begins} to {ends}.")
 
 
-def _outcome(job: Backfill, span: str, rows: pd.DataFrame, results: Results, reused: int) -> Outcome:
+def _recap(job: Backfill, span: str, rows: pd.DataFrame, results: Results, reused: int) -> Recap:
     compared = same_days(rows, list(dict.fromkeys(rows.loc[rows["status"] == SETTLED, "strategy"])))
     word, sign = money_view(job.portfolio)
     figures = [("Days compared", f"{compared['day'].nunique()} of {rows['day'].nunique()}")]
@@ -108,7 +109,7 @@ def _outcome(job: Backfill, span: str, rows: pd.DataFrame, results: Results, reu
     notes = [f"{reused:,} of {len(rows):,} bids were unchanged, and were skipped."] if reused else []
     if earlier := len(results.table) - len(rows):
         notes.append(f"results.csv and the report also hold {earlier:,} bids of earlier runs.")
-    return Outcome(
+    return Recap(
         f"{job.portfolio.name}: backfill {span}",
         figures,
         [*_failures(rows, job.outputs), *left_out_warning(results), *job.inputs.warnings],

@@ -6,23 +6,23 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..models.bid import Bid
+from ..models.bidding.bid import Bid
 from ..models.errors import BidflowError
 from ..models.portfolio.schema import Portfolio
-from ..tasks.bidding import Findings, Situation, know, make_bid
-from ..tasks.inputs import load_inputs
-from ..tasks.live_days import check_replaceable, day_contents, publish_bid
-from ..tasks.live_state import start_for_bid, with_measured
-from ..tasks.portfolio_file import load_portfolio
-from ..tasks.publish import Outputs
-from ..tasks.state_file import read_state_file
-from . import artifacts
-from .alerts import tell_of_failure
-from .cut_off import Watch, one_line_cause
-from .headline import bid_outcome
-from .outcome import Outcome
-from .runtime import scheduled_for
-from .steps import Steps, default_day, run_name
+from ..tasks.config.portfolio_file import load_portfolio
+from ..tasks.config.state_file import read_state_file
+from ..tasks.inputs.loading import load_inputs
+from ..tasks.live.days import check_replaceable, day_contents, publish_bid
+from ..tasks.live.state import start_for_bid, with_measured
+from ..tasks.outputs.publish import Outputs
+from ..tasks.pipeline.bidding import Findings, Situation, know, make_bid
+from ..tasks.pipeline.stopwatch import Step
+from .support import artifacts
+from .support.alerts import tell_of_failure
+from .support.cut_off import Watch, one_line_cause
+from .support.headline import bid_recap
+from .support.recap import Recap
+from .support.task_runs import TaskRuns, default_day, run_name, scheduled_for
 
 
 @flow(flow_run_name=run_name("bid"), on_failure=[tell_of_failure], on_crashed=[tell_of_failure], persist_result=False)
@@ -33,7 +33,7 @@ def bid(
     data: list[Path] | None = None,
     simulated: bool = False,
     state: Path | None = None,
-) -> Outcome:
+) -> Recap:
     """Make, check and publish one day's offers and risk report.
 
     Args:
@@ -51,13 +51,13 @@ def bid(
     job.refuse_early()
     try:
         with job.watch.alarm():
-            made, outcome = _by_the_gate(job)
+            made, recap = _by_the_gate(job)
     finally:
         artifacts.record_validations(loaded.name, "bid", job.findings.validations)
-    outcome = replace(outcome, warnings=[*job.watch.undelivered, *outcome.warnings])
-    artifacts.record_offers(loaded.name, "bid", outcome, made.offers.table)
-    artifacts.record_outcome(loaded.name, "bid", outcome)
-    return outcome
+    recap = replace(recap, warnings=[*job.watch.undelivered, *recap.warnings])
+    artifacts.record_offers(loaded.name, "bid", recap, made.offers.table)
+    artifacts.record_recap(loaded.name, "bid", recap)
+    return recap
 
 
 @dataclass
@@ -82,19 +82,17 @@ class _Job:
         if self.state_file:
             read_state_file(self.state_file, self.portfolio, self.date)
 
-    def attempt(self, fallback: str | None = None) -> tuple[Bid, Outcome]:
+    def attempt(self, fallback: str | None = None) -> tuple[Bid, Recap]:
         """The whole pipeline, once. With `fallback`, the reason for one, it works from whatever data is at hand."""
-        portfolio, date, run = self.portfolio, self.date, Steps()
+        portfolio, date, run = self.portfolio, self.date, TaskRuns()
         findings = self.findings = Findings()
         where = {"data": self.data, "simulated": self.simulated, "out": self.out, "offline": fallback is not None}
 
-        inputs = run("Load series", load_inputs, portfolio, self.path, date, date, **where)
+        inputs = run(Step.LOAD, load_inputs, portfolio, self.path, date, date, **where)
         day = inputs.day(date)
         findings.warnings += inputs.warnings
-        known = run(
-            "Validate inputs", know, inputs.as_of(day.gate), portfolio, day, findings, for_fallback=bool(fallback)
-        )
-        start = run("State at midnight", start_for_bid, self.outputs, portfolio, date, known, self.simulated)
+        known = run(Step.VALIDATE, know, inputs.as_of(day.gate), portfolio, day, findings, for_fallback=bool(fallback))
+        start = run(Step.STATE, start_for_bid, self.outputs, portfolio, date, known, self.simulated)
         start = with_measured(start, self.state_file, portfolio, date)
         findings.warnings[:0] = start.warnings
 
@@ -104,24 +102,24 @@ class _Job:
 
         files = run("Report", day_contents, made, situation, start, inputs.hashes)
         folder, notes = run("Publish", publish_bid, self.outputs, made, files)
-        return made, bid_outcome(made, folder, notes)
+        return made, bid_recap(made, folder, notes)
 
 
-def _by_the_gate(job: _Job) -> tuple[Bid, Outcome]:
+def _by_the_gate(job: _Job) -> tuple[Bid, Recap]:
     """The usual bid, retried while its data is late; failing that, the fallback if the portfolio allows one."""
     watch = job.watch
     try:
-        made, outcome = watch.keep_trying(job.attempt)
+        made, recap = watch.keep_trying(job.attempt)
     except Exception as error:
         if job.simulated or not (job.portfolio.operations.fallback and watch.is_due):
             raise
         cause = one_line_cause(error)
         watch.tell("could not be made", f"{cause}\nA fallback bid is being made.")
         try:
-            made, outcome = job.attempt(fallback=cause)
+            made, recap = job.attempt(fallback=cause)
         except BidflowError as second:
             raise BidflowError(f"The bid could not be made: {cause}\nNo fallback was published: {second}") from error
-        watch.tell("is a FALLBACK", f"{cause}\nCheck it before you submit it: {outcome.folder}")
+        watch.tell("is a FALLBACK", f"{cause}\nCheck it before you submit it: {recap.folder}")
     if watch.is_late and watch.live and scheduled_for() < watch.gate:
-        watch.tell("is LATE", f"It was published after the gate had closed: {outcome.folder}")
-    return made, outcome
+        watch.tell("is LATE", f"It was published after the gate had closed: {recap.folder}")
+    return made, recap

@@ -7,16 +7,17 @@ from pathlib import Path
 from prefect import flow
 
 from ..models.studies.comparison import Comparison, compare_arrangements, step_count
-from ..tasks.bidding import checked_scenarios
-from ..tasks.portfolio_file import load_portfolio
+from ..tasks.config.portfolio_file import load_portfolio
+from ..tasks.outputs.publish import Files
+from ..tasks.outputs.study_files import Context, compare_table, results_csv, summary_json
+from ..tasks.pipeline.bidding import checked_scenarios
+from ..tasks.pipeline.stopwatch import Step
 from ..tasks.progress import bar
-from ..tasks.publish import Files
 from ..tasks.reports.compare import render_compare_report
 from ..tasks.reports.wording import money_view
-from ..tasks.study_files import Context, compare_table, results_csv, summary_json
-from .outcome import Outcome, euros
-from .steps import run_name
-from .study import Study
+from .support.recap import Recap, euros
+from .support.study import Study
+from .support.task_runs import run_name
 
 
 @flow(flow_run_name=run_name("compare"), persist_result=False)
@@ -26,7 +27,7 @@ def compare(
     out: Path = Path("out"),
     data: list[Path] | None = None,
     simulated: bool = False,
-) -> Outcome:
+) -> Recap:
     """Bid one day separately, netted and jointly, and without each market, on the same scenarios.
 
     Args:
@@ -39,10 +40,10 @@ def compare(
     loaded = load_portfolio(portfolio)
     with Study("compare", loaded, portfolio, day, out, data, simulated) as study:
         run = study.run
-        inputs = run("Load series", study.load, loaded)
+        inputs = run(Step.LOAD, study.load, loaded)
         situation, start = study.situation(inputs)
-        forecast = run("Forecast and fit", situation.forecast)
-        scenarios = run("Sample and reduce", checked_scenarios, forecast.scenarios, loaded, study.findings)
+        forecast = run(Step.FORECAST, situation.forecast)
+        scenarios = run(Step.SAMPLE, checked_scenarios, forecast.scenarios, loaded, study.findings)
         with bar("Plans and their risk", step_count(loaded)) as advance:
             found = run("Optimise and settle", compare_arrangements, loaded, scenarios, start.states, forecast, advance)
 

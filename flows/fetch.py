@@ -5,24 +5,24 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..tasks.gathering import fetch_span, open_store
-from ..tasks.portfolio_file import load_portfolio
-from ..tasks.typed_day import check_span
-from .outcome import Outcome
-from .steps import Steps, run_name
+from ..tasks.config.portfolio_file import load_portfolio
+from ..tasks.config.typed import check_span
+from ..tasks.inputs.gathering import fetch_span, open_store
+from .support.recap import Recap
+from .support.task_runs import TaskRuns, run_name
 
 
 @flow(flow_run_name=run_name("fetch"))
-def fetch(portfolio: Path, first: dt.date, last: dt.date, out: Path = Path("out")) -> Outcome:
+def fetch(portfolio: Path, first: dt.date, last: dt.date, out: Path = Path("out")) -> Recap:
     """Fetches the delivery days from `first` to `last` that the store lacks."""
     check_span(first, last)
     plant = load_portfolio(portfolio)
     if plant.simulation and not plant.sources:
-        return Outcome(f"{plant.name} runs on the simulated market, so there is nothing to fetch", marks=["simulated"])
+        return Recap(f"{plant.name} runs on the simulated market, so there is nothing to fetch", marks=["simulated"])
     store = open_store(plant, portfolio, out)
-    fetched = Steps()("Fetch", fetch_span, plant, store, first, last)
+    fetched = TaskRuns()("Fetch", fetch_span, plant, store, first, last)
     held = fetched.days_held
-    return Outcome(
+    return Recap(
         f"{plant.name}: fetched {first} to {last} in {fetched.calls} calls",
         [(title, f"{complete} of {wanted} days") for title, (complete, wanted) in held.items()],
         fetched.warnings

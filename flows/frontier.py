@@ -6,24 +6,28 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..models.bid import Bid
+from ..models.assets.base import States
+from ..models.bidding.bid import Bid
+from ..models.portfolio.schema import Portfolio
 from ..models.portfolio.studies import Against
+from ..models.scenarios.scenario_set import ScenarioSet
 from ..models.studies.aims import check_front
-from ..models.studies.daily import chosen_from
+from ..models.studies.daily import Planned, chosen_from
 from ..models.studies.front import Front, trace_front
-from ..tasks.bidding import checked_bid, checked_scenarios
-from ..tasks.day_files import bid_files
-from ..tasks.portfolio_file import load_portfolio
+from ..tasks.config.portfolio_file import load_portfolio
+from ..tasks.outputs.day_files import bid_files
+from ..tasks.outputs.publish import Files
+from ..tasks.outputs.study_files import Context, frontier_table, results_csv
+from ..tasks.pipeline.bidding import make_bid
+from ..tasks.pipeline.stopwatch import Step
 from ..tasks.progress import bar
-from ..tasks.publish import Files
 from ..tasks.reports.day import render_day_report
 from ..tasks.reports.frontier import BID_REPORT, PLANNED_NOTE, aim_text, render_frontier_report
 from ..tasks.reports.wording import money_view
-from ..tasks.study_files import Context, frontier_table, results_csv
-from . import artifacts
-from .outcome import Outcome, euros
-from .steps import run_name
-from .study import Study
+from .support import artifacts
+from .support.recap import Recap, euros
+from .support.study import Study
+from .support.task_runs import run_name
 
 
 @flow(flow_run_name=run_name("frontier"), persist_result=False)
@@ -35,7 +39,7 @@ def frontier(
     out: Path = Path("out"),
     data: list[Path] | None = None,
     simulated: bool = False,
-) -> Outcome:
+) -> Recap:
     """Trace profit against a second aim, choose a point and publish its offers with the front.
 
     Args:
@@ -51,23 +55,26 @@ def frontier(
     check_front(loaded, against, points)
     with Study("frontier", loaded, portfolio, day, out, data, simulated) as study:
         run, findings = study.run, study.findings
-        inputs = run("Load series", study.load, loaded)
+        inputs = run(Step.LOAD, study.load, loaded)
         situation, start = study.situation(inputs)
-        forecast = run("Forecast and fit", situation.forecast)
-        scenarios = run("Sample and reduce", checked_scenarios, forecast.scenarios, loaded, findings)
-        with bar("Points", points or loaded.frontier.points) as advance:
-            front = run("Optimise", trace_front, loaded, scenarios, start.states, against, points, advance)
+        fronts: list[Front] = []
 
-        planned = chosen_from(front)
-        made = checked_bid(planned, forecast, replace(situation, portfolio=planned.plan.portfolio), findings, run)
+        def choose(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> Planned:
+            with bar("Points", points or portfolio.frontier.points) as advance:
+                fronts.append(trace_front(portfolio, scenarios, states, against, points, advance))
+            planned = chosen_from(fronts[0])
+            return replace(planned, judged_as=planned.plan.portfolio)
+
+        made = make_bid(situation, findings, run, choose=choose)
+        (front,) = fronts
         made = replace(made, notes=(*front.notes, *made.notes), state_source=start.note, simulated=inputs.simulated)
 
-        context = study.context(inputs, made.warnings, [start.note, *front.notes, *forecast.notes])
+        context = study.context(inputs, made.warnings, [start.note, *front.notes, *made.forecast.notes])
         files = run("Report", _files, front, made, context)
         notes = [f"Point {front.chosen + 1} is chosen. {front.reason}", *front.notes, PLANNED_NOTE]
-        outcome = study.publish(f"front against {against}", files, context, _figures(front, made), notes)
-        artifacts.record_offers(loaded.name, "frontier", outcome, made.offers.table)
-        return outcome
+        recap = study.publish(f"front against {against}", files, context, _figures(front, made), notes)
+        artifacts.record_offers(loaded.name, "frontier", recap, made.offers.table)
+        return recap
 
 
 def _files(front: Front, bid: Bid, context: Context) -> Files:

@@ -6,16 +6,17 @@ from pathlib import Path
 
 from prefect import flow
 
-from ..tasks.live_days import changes_since, inputs_for, is_before_first_bid, publish_settlement, published_day
-from ..tasks.live_state import start_of_published, with_measured
-from ..tasks.portfolio_file import load_portfolio
-from ..tasks.publish import Outputs
-from ..tasks.settling import settle_day
-from . import artifacts
-from .alerts import tell_of_failure
-from .headline import settlement_outcome
-from .outcome import Outcome
-from .steps import Steps, default_day, run_name
+from ..tasks.config.portfolio_file import load_portfolio
+from ..tasks.live.days import changes_since, inputs_for, is_before_first_bid, publish_settlement, published_day
+from ..tasks.live.state import start_of_published, with_measured
+from ..tasks.outputs.publish import Outputs
+from ..tasks.pipeline.settling import settle_day
+from ..tasks.pipeline.stopwatch import Step
+from .support import artifacts
+from .support.alerts import tell_of_failure
+from .support.headline import settlement_recap
+from .support.recap import Recap
+from .support.task_runs import TaskRuns, default_day, run_name
 
 
 @flow(
@@ -28,7 +29,7 @@ def settle(
     data: list[Path] | None = None,
     simulated: bool = False,
     state: Path | None = None,
-) -> Outcome:
+) -> Recap:
     """Settle the published bid against what happened.
 
     Args:
@@ -41,16 +42,16 @@ def settle(
     """
     current = load_portfolio(portfolio)
     date = day or default_day("settle", current)
-    outputs, run = Outputs(out, current.name), Steps()
+    outputs, run = Outputs(out, current.name), TaskRuns()
 
     if day is None and is_before_first_bid(outputs, date):
-        return Outcome(f"{current.name}: {date} is before the first bid, so there is nothing to settle")
-    published, warnings = run("Read the bid", published_day, outputs, date)
+        return Recap(f"{current.name}: {date} is before the first bid, so there is nothing to settle")
+    published, warnings = run(Step.READ, published_day, outputs, date)
     recorded, firm = published.latest.portfolio, published.rebid.offers if published.rebid else None
-    inputs = run("Load series", inputs_for, published, current, portfolio, data or [], simulated, out)
-    start = with_measured(run("State at midnight", start_of_published, outputs, published), state, recorded, date)
+    inputs = run(Step.LOAD, inputs_for, published, current, portfolio, data or [], simulated, out)
+    start = with_measured(run(Step.STATE, start_of_published, outputs, published), state, recorded, date)
     situation = replace(published.latest, states=start.states)
-    settlement = run("Settle", settle_day, situation, published.offers, firm, inputs.table)
+    settlement = run(Step.SETTLE, settle_day, situation, published.offers, firm, inputs.table)
 
     warnings += [*changes_since(recorded, current), *start.warnings, *inputs.warnings]
     notes = [start.note, *settlement.notes] if any(start.states.values()) else settlement.notes
@@ -58,6 +59,6 @@ def settle(
     details |= {"notes": notes, "warnings": warnings, "input_hashes": inputs.hashes}
     run("Publish", publish_settlement, outputs, published, settlement, **details)
 
-    outcome = settlement_outcome(published, settlement, notes, warnings)
-    artifacts.record_outcome(current.name, "settle", outcome)
-    return outcome
+    recap = settlement_recap(published, settlement, notes, warnings)
+    artifacts.record_recap(current.name, "settle", recap)
+    return recap

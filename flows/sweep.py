@@ -6,24 +6,24 @@ from pathlib import Path
 from prefect import flow
 
 from ..models.errors import InputError
-from ..models.optimise.plan import Infeasible
+from ..models.planning.plan import Infeasible
 from ..models.portfolio.schema import Portfolio
 from ..models.studies.figures import Figures
 from ..models.studies.setting import Setting
 from ..models.studies.sweep import Sweep, Swept, coordination, unscaled_meter_warnings
-from ..tasks.bidding import Findings, Situation, know, make_bid
-from ..tasks.inputs import Inputs
-from ..tasks.portfolio_file import load_portfolio
+from ..tasks.config.portfolio_file import load_portfolio
+from ..tasks.config.study_inputs import swept_portfolios
+from ..tasks.inputs.loading import Inputs
+from ..tasks.outputs.publish import Files
+from ..tasks.outputs.study_files import Context, results_csv, summary_json, sweep_table
+from ..tasks.pipeline.bidding import Findings, Situation, know, make_bid
+from ..tasks.pipeline.stopwatch import Step, Stopwatch
 from ..tasks.progress import bar
-from ..tasks.publish import Files
 from ..tasks.reports.sweep import render_sweep_report
 from ..tasks.reports.wording import money_view
-from ..tasks.stopwatch import Stopwatch
-from ..tasks.study_files import Context, results_csv, summary_json, sweep_table
-from ..tasks.study_inputs import swept_portfolios
-from .outcome import Outcome, euros
-from .steps import run_name
-from .study import Study
+from .support.recap import Recap, euros
+from .support.study import Study
+from .support.task_runs import run_name
 
 _START = "Each value starts from its own portfolio's initial state."
 
@@ -37,7 +37,7 @@ def sweep(
     data: list[Path] | None = None,
     simulated: bool = False,
     compare: bool = False,
-) -> Outcome:
+) -> Recap:
     """Make one day's bid at each value of a portfolio key.
 
     Args:
@@ -53,7 +53,7 @@ def sweep(
     variants = swept_portfolios(loaded, asked)
     with Study("sweep", loaded, portfolio, day, out, data, simulated) as study:
         run, rows, notes = study.run, [], [_START]
-        inputs = run("Load series", study.load, variants[0])
+        inputs = run(Step.LOAD, study.load, variants[0])
         with bar("Values", len(variants)) as advance:
             for text, variant in zip(asked.texts, variants, strict=True):
                 rows.append(run(f"Bid at {text[:40]}", _bid_at, text, variant, study, inputs, compare, notes))

@@ -33,6 +33,7 @@ RESERVE_UP_CALLED = "reserve_up_called_share"
 RESERVE_DOWN_CALLED = "reserve_down_called_share"
 
 GRID_MINUTES = 15
+PRICE_TICK = 0.01  # prices are published, and offered, in cents
 
 
 def is_paid_per_period(name: str) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from bidflow.models.portfolio.schema import Portfolio
-from bidflow.models.portfolio.section import Name
+from bidflow.models.section import Name
 
 Schema = dict[str, Any]
 

@@ -1,7 +1,7 @@
 """Installs bidflow into .venv beside this folder, then runs the demo or the tests. Needs only Python 3.11 or newer.
 
 python3 scripts/start.py demo [OPTIONS OF bidflow demo]
-python3 scripts/start.py test [OPTIONS OF pytest]
+python3 scripts/start.py test [--quick] [OPTIONS OF pytest]   (--quick leaves out the tests marked slow)
 python3 scripts/start.py install        (with the development tools, and runs nothing)
 """
 
@@ -23,6 +23,7 @@ PYTHON = PROGRAMS / ("python.exe" if os.name == "nt" else "python")
 LOG = VENV / "install.log"
 OLDEST_PYTHON = (3, 11)
 TEST_PROCESSES = "2"
+QUICK = ["-m", "not slow"]
 
 
 class SetUpError(Exception):
@@ -37,6 +38,7 @@ def main(arguments: Sequence[str]) -> int:
     try:
         install(with_tools=command != "demo")
         if command == "test":
+            options = [part for option in options for part in (QUICK if option == "--quick" else [option])]
             return subprocess.call(
                 [PYTHON, "-m", "pytest", "-n", TEST_PROCESSES, "--dist", "worksteal", *options], cwd=ROOT
             )

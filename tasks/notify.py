@@ -11,11 +11,10 @@ import time
 import tomllib
 from inspect import isawaitable
 from pathlib import Path
-from typing import cast
 
 from ..models.errors import BidflowError
 from ..models.portfolio.operations import Operations
-from .portfolio_file import load_portfolio
+from .config.portfolio_file import load_portfolio
 
 MAX_BODY_CHARACTERS = 3000
 _TIMEOUT_S = 10
@@ -102,7 +101,7 @@ def _tell_block(slug: str, subject: str, body: str) -> str | None:
     from prefect.utilities.asyncutils import run_coro_as_sync
 
     try:
-        block = cast(object, Block.load(slug, _sync=True))  # pyright: ignore[reportCallIssue]
+        block = run_coro_as_sync(Block.aload(slug))
     except ValueError:
         return "the Prefect server has no such block"
     except Exception as error:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from bidflow.flows.environment import prepare_environment
-from bidflow.flows.runtime import prefect_session
+from bidflow.flows.server.session import prefect_session
+from bidflow.flows.support.environment import prepare_environment
 from support import loopback_only
 
 # Before any test module imports Prefect or numpy: nothing of the developer's own set-up reaches the tests.
@@ -46,3 +46,10 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set BIDFLOW_REAL_DATA to the folder of real Spanish data")
     return Path(folder).resolve()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"prefect_server", "real_data"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from bidflow import api
-from support.live_days import DAY, NEXT_DAY, PLANT, cleared_mw, hourly, series
+from support.live_days import DAY, NEXT_DAY, cleared_mw, hourly, series
+from support.portfolios import PLANT
 
 
 @pytest.fixture(scope="module")

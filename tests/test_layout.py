@@ -7,6 +7,7 @@ import sys
 import tomllib
 from importlib.metadata import packages_distributions
 from importlib.util import resolve_name
+from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
@@ -14,15 +15,18 @@ from packaging.utils import canonicalize_name
 
 from support.scripts import ROOT
 
-MAY_IMPORT = {
-    "api": {"tasks", "expectations", "models"},
-    "flows": {"deployments", "tasks", "expectations", "models"},
-    "deployments": {"models"},
-    "tasks": {"examples", "expectations", "models"},
-    "expectations": {"models"},
-    "examples": set(),
-    "models": set(),
+# Each part may import only those before it. A loose module is a part of its own, but the flows are one together.
+ORDER = {
+    "models": "arrays errors calendar series stretches auctions section solver scenarios program assets portfolio "
+    "markets inputs simulation forecast planning settlement bidding studies",
+    "expectations": "*",
+    "examples": "*",
+    "tasks": "progress spreadsheet readers config notify store sources inputs pipeline outputs reports live backfill",
+    "deployments": "*",
+    "api": "*",
+    "flows": "support * server cli",
 }
+RANK = {part: rank for rank, part in enumerate((top, one) for top, parts in ORDER.items() for one in parts.split())}
 THE_WORLD = {
     "prefect",
     "prefect_dask",
@@ -35,6 +39,7 @@ THE_WORLD = {
     "filelock",
 }
 SLOW = {"prefect", "great_expectations", "pandas", "pyomo", "highspy", "scipy", "statsmodels", "pvlib", "matplotlib"}
+LOOSE_MODELS = {path.stem for path in (ROOT / "models").glob("*.py")}
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 
 
@@ -71,10 +76,39 @@ def test_relative_and_late_imports_are_seen():
     assert found == {"bidflow.flows", "bidflow.tasks.store.Store", "prefect.flows"}
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
+def rank_of(names):
+    top, part = [*names, "*"][:2]
+    return RANK[top, part] if (top, part) in RANK else RANK[top, "*"]
+
+
+@pytest.mark.parametrize("layer", ORDER)
 def test_imports_point_down(layer):
-    allowed = MAY_IMPORT[layer] | {layer}
-    assert [(file, name) for file, name in imports_of(layer) if name[0] == "bidflow" and name[1] not in allowed] == []
+    upward = [
+        (file, name)
+        for file, name in imports_of(layer)
+        if name[0] == "bidflow" and rank_of(name[1:]) > rank_of(Path(file).with_suffix("").parts)
+    ]
+    assert upward == []
+
+
+@pytest.mark.parametrize(
+    ("part", "may_know"), [("solver", {"arrays", "errors"}), ("program", {"solver", "scenarios", *LOOSE_MODELS})]
+)
+def test_the_solver_and_the_program_know_no_market_or_asset(part, may_know):
+    assert {name[2] for _, name in imports_of(f"models/{part}") if name[0] == "bidflow"} <= {part, *may_know}
+
+
+@pytest.mark.parametrize("layer", ["flows", "tasks", "models"])
+def test_few_files_lie_loose(layer):
+    assert len(list((ROOT / layer).glob("*.py"))) <= 12
+
+
+def test_every_imported_package_is_declared():
+    project, distributions = PROJECT["project"], packages_distributions()
+    lines = project["dependencies"] + project["optional-dependencies"]["dask"]
+    declared = {canonicalize_name(Requirement(line).name) for line in lines}
+    imported = {name[0] for layer in ORDER for _, name in imports_of(layer)} - {"bidflow", *sys.stdlib_module_names}
+    assert {name for name in imported if not declared & set(map(canonicalize_name, distributions[name]))} == set()
 
 
 def test_models_touch_nothing():
@@ -87,7 +121,7 @@ def test_the_source_imports_no_development_tool():
         module for module, names in packages_distributions().items() if tools & set(map(canonicalize_name, names))
     } - {"bidflow"}
     assert "pytest" in modules
-    assert [(file, name) for layer in MAY_IMPORT for file, name in imports_of(layer) if name[0] in modules] == []
+    assert [(file, name) for layer in ORDER for file, name in imports_of(layer) if name[0] in modules] == []
 
 
 def test_every_source_file_is_packaged():
@@ -97,7 +131,7 @@ def test_every_source_file_is_packaged():
         for package, listed in setup["package-data"].items()
         for pattern in listed
     ]
-    files = [path for layer in MAY_IMPORT for path in files_of(layer)]
+    files = [path for layer in ORDER for path in files_of(layer)]
     assert {package_of(path) for path in files if path.suffix == ".py"} == set(setup["packages"])
     data = [path.relative_to(ROOT).as_posix() for path in files if path.suffix != ".py"]
     assert [file for file in data if not any(fnmatch.fnmatch(file, pattern) for pattern in patterns)] == []

@@ -12,21 +12,32 @@ from pydantic import Field, model_validator
 
 from ..arrays import Floats
 from ..calendar import MADRID, ONE_DAY, Day, in_utc
-from ..portfolio.section import Name, Section, Share
-from ..portfolio.sources import Site
+from ..program.block import AssetBlock
+from ..program.block import State as State
 from ..scenarios.scenario_set import Source
+from ..section import Name, Section, Share
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..optimise.block import AssetBlock
     from .operator import Operator, Shift
 
-State = dict[str, float]
-"""What an asset carries over midnight."""
 States = dict[str, State]
 Trace = dict[str, Floats]
 """An asset's named [scenario, period] quantities. `power_mw`, positive into the grid, is always there."""
+
+
+class Site(Section):
+    """A place with its own weather."""
+
+    name: Name
+    """Assets refer to the site by this name."""
+    latitude: float = Field(ge=-90, le=90)
+    """Degrees north."""
+    longitude: float = Field(ge=-180, le=180)
+    """Degrees east; most of Spain is negative."""
+    altitude_m: float | None = Field(default=None, ge=-500, le=9000)
+    """Height above sea level. By default, the weather service looks it up."""
 
 
 class Metered(Section):
@@ -161,3 +172,20 @@ class Asset(Section):
     def recheck_reserve(self, day: Day, trace: Trace, backing_h: float) -> Iterator[str]:
         """Faults in how a plan backs the reserve that the asset holds."""
         return iter(())
+
+
+TOLERANCE = 1e-3
+
+
+def within(what: str, values: Floats, lowest: Floats | float, highest: Floats | float) -> Iterator[str]:
+    """The first place where [scenario, period] `values` leave their limits or are not numbers."""
+    values, low, high = np.broadcast_arrays(values, lowest, highest)
+    wrong = ~((values >= low - TOLERANCE) & (values <= high + TOLERANCE))
+    if wrong.any():
+        at = tuple(np.argwhere(wrong)[0])
+        yield f"{what} is {values[at]:.3f} in period {at[-1] + 1}, outside {low[at]:.3f} to {high[at]:.3f}"
+
+
+def before(values: Floats, first: float) -> Floats:
+    """Each period's previous value, with `first` before the day began."""
+    return np.column_stack([np.full(len(values), first), values[:, :-1]])

@@ -10,13 +10,12 @@ from pydantic import Field, model_validator
 
 from ..arrays import Floats
 from ..calendar import Day
-from ..portfolio.section import Capacity, Cost, Efficiency, Megawatts
-from .base import Asset, Merit, State, Trace
+from ..section import Capacity, Cost, Efficiency, Megawatts
+from .base import Asset, Merit, State, Trace, before, within
 from .operator import Operator, Options, Shift, Tranche
-from .recheck import before, within
 
 if TYPE_CHECKING:
-    from ..optimise.block import AssetBlock
+    from ..program.block import AssetBlock
 
 _MISSED_TARGET_EUR_MWH = 10_000.0  # above any price, so the target is missed only when it cannot be met
 _BEFORE_CURTAILING_EUR_MWH = 1e-6

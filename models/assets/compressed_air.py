@@ -9,10 +9,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..calendar import Day
-from ..portfolio.section import Capacity, Cost
-from .base import State, Trace
+from ..section import Capacity, Cost
+from .base import State, Trace, before, within
 from .modal_store import DRAWS, GIVES, ModalStore, Mode, Store
-from .recheck import before, within
 
 
 class CompressedAir(ModalStore):

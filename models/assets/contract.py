@@ -10,13 +10,12 @@ from pydantic import Field, model_validator
 
 from ..arrays import Floats
 from ..calendar import Day
-from .base import Asset, Merit, State, Trace
-from .hourly import ClockHour, HourlyMegawatts, HourlyPrices
+from ..section import ClockHour, HourlyMegawatts, HourlyPrices
+from .base import TOLERANCE, Asset, Merit, State, Trace, within
 from .operator import Operator, Shift
-from .recheck import TOLERANCE, within
 
 if TYPE_CHECKING:
-    from ..optimise.block import AssetBlock
+    from ..program.block import AssetBlock
 
 
 class Contract(Asset):

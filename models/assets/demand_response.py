@@ -10,14 +10,12 @@ from pydantic import Field
 
 from ..arrays import Floats
 from ..calendar import Day
-from ..portfolio.section import MAX_EUR, Cost, Share
-from .base import Asset, Merit, State, Trace
-from .hourly import HourlyMegawatts
+from ..section import MAX_EUR, Cost, HourlyMegawatts, Share
+from .base import Asset, Merit, State, Trace, within
 from .operator import Operator, Options, Shift, Tranche
-from .recheck import within
 
 if TYPE_CHECKING:
-    from ..optimise.block import AssetBlock
+    from ..program.block import AssetBlock
 
 _BLOCKS = 8  # of equal width; between their edges the plan overstates the cost by 0.4% of its largest value at most
 

@@ -10,10 +10,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..calendar import Day
-from ..portfolio.section import Capacity, Cost, Megawatts
-from .base import State, Trace
+from ..section import Capacity, Cost, Megawatts
+from .base import TOLERANCE, State, Trace, before, within
 from .modal_store import DRAWS, GIVES, ModalStore, Mode, Store
-from .recheck import TOLERANCE, before, within
 
 _GAS_CONSTANT_BAR_M3_KMOL_K = 0.08314462618
 _ZERO_C_K = 273.15

@@ -10,16 +10,14 @@ from pydantic import Field, model_validator
 
 from ..arrays import Floats
 from ..calendar import Day
-from ..portfolio.section import Capacity, Megawatts, Share
 from ..scenarios.scenario_set import ScenarioSet
-from .base import Asset, Merit, Metered, State, Trace, Uncertain
-from .hourly import HourlyMegawatts
+from ..section import Capacity, HourlyMegawatts, Megawatts, Share
+from .base import Asset, Merit, Metered, State, Trace, Uncertain, within
 from .operator import Operator, Options, Shift, Tranche
-from .recheck import within
 from .retail import Retail
 
 if TYPE_CHECKING:
-    from ..optimise.block import AssetBlock
+    from ..program.block import AssetBlock
 
 
 class Load(Asset):

@@ -14,7 +14,7 @@ from .base import Asset, Merit, State, Trace
 from .operator import Operator, Options, Shift, Tranche
 
 if TYPE_CHECKING:
-    from ..optimise.block import AssetBlock
+    from ..program.block import AssetBlock
 
 DRAWS, GIVES = -1, 1
 

@@ -9,9 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from ..arrays import Floats
-from ..portfolio.section import Capacity, Share
-from ..portfolio.sources import Site
-from .base import Uncertain
+from ..section import Capacity, Share
+from .base import Site, Uncertain
 from .variable_output import VariableOutput
 
 if TYPE_CHECKING:

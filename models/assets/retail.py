@@ -7,8 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ..portfolio.section import MAX_EUR, Cost, Section
-from .hourly import ONE_OR_MANY, ClockHour
+from ..section import MAX_EUR, ONE_OR_MANY, ClockHour, Cost, Section
 
 
 class Band(Section):

@@ -10,13 +10,12 @@ from pydantic import model_validator
 
 from ..arrays import Floats
 from ..calendar import Day
-from ..portfolio.section import Capacity, Name, Price
-from .base import Asset, Merit, Metered, State, Trace
+from ..section import Capacity, Name, Price
+from .base import Asset, Merit, Metered, State, Trace, within
 from .operator import Operator, Options, Shift, Tranche
-from .recheck import within
 
 if TYPE_CHECKING:
-    from ..optimise.block import AssetBlock
+    from ..program.block import AssetBlock
 
 
 class VariableOutput(Asset):

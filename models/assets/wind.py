@@ -9,8 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..arrays import Floats
-from ..portfolio.sources import Site
-from .base import Uncertain
+from .base import Site, Uncertain
 from .variable_output import VariableOutput
 
 if TYPE_CHECKING:

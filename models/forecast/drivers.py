@@ -8,13 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..assets.base import Asset, Uncertain
+from ..assets.base import Asset, Site, Uncertain
 from ..calendar import Day
-from ..conversions import metered_mw, weather_mw
 from ..errors import MissingDataError
-from ..needs import WIND_SPEED, WeatherColumns, weather_columns, weather_name
+from ..inputs.conversions import metered_mw, weather_mw
+from ..inputs.needs import WIND_SPEED, WeatherColumns, weather_columns, weather_name
 from ..portfolio.schema import Portfolio
-from ..portfolio.sources import Site
 from ..scenarios.scenario_set import Source
 from .copula import DAYS
 from .families import Family

@@ -12,7 +12,7 @@ import pandas as pd
 from ..arrays import Bools, Floats, Ints
 from ..calendar import MADRID, Day
 from ..errors import MissingDataError
-from ..needs import HISTORY_DAYS
+from ..inputs.needs import HISTORY_DAYS
 from ..series import GRID_MINUTES, is_paid_per_period
 
 HOURS = np.arange(24)

@@ -10,7 +10,7 @@ import numpy as np
 from .. import series
 from ..arrays import Floats
 from ..calendar import Day
-from ..conversions import assumed_imbalance_prices
+from ..inputs.conversions import assumed_imbalance_prices
 from ..markets.reserve import FIRST_UP_DOWN_DAY, product
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import Source

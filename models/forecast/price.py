@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats
+from ..inputs.needs import MIN_HISTORY_DAYS
 from ..markets.rules import price_limits
-from ..needs import MIN_HISTORY_DAYS
 from ..scenarios.sampling import even_scores, quasi_normals, stratify
 from ..series import DAY_AHEAD_PRICE
 from . import copula, within_hour

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Floats
-from .rules import MAX_STEPS, PRICE_TICK, QUANTITY_TICK_MW, RESERVE_MARKETS, Market, price_limits
+from ..series import PRICE_TICK
+from .rules import MAX_STEPS, QUANTITY_TICK_MW, RESERVE_MARKETS, Market, price_limits
 
 if TYPE_CHECKING:
     import pandas as pd

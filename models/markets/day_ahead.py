@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..assets.base import Merit, States
 from ..calendar import Day
-from ..optimise.day_model import DAY_AHEAD_RESULT, Curve, DayModel
+from ..program.day_model import DAY_AHEAD_RESULT, Curve, DayModel
 from ..series import DAY_AHEAD_PRICE
 
 if TYPE_CHECKING:

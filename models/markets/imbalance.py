@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats
-from ..optimise.day_model import AFTER_AUCTION, REAL_TIME, Data, DayModel, Knowledge
 from ..portfolio.markets import Imbalance
+from ..program.day_model import AFTER_AUCTION, REAL_TIME, Data, DayModel, Knowledge
 from ..scenarios.scenario_set import ScenarioSet
 from ..series import DAY_AHEAD_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 
 if TYPE_CHECKING:
-    from ..optimise.block import AssetBlock
     from ..portfolio.schema import Portfolio
+    from ..program.block import AssetBlock
 
 SURPLUS, SHORTFALL = -1, 1  # the side of the day-ahead price on which each imbalance price is expected
 _OWN_ASSETS_EUR_MWH = 0.01  # netting alone would let one unit offer another's energy; this breaks the tie

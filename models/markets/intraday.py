@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats
-from ..optimise.day_model import DAY_AHEAD_RESULT, DayModel
+from ..program.day_model import DAY_AHEAD_RESULT, DayModel
 from ..scenarios.scenario_set import ScenarioSet
 from ..series import DAY_AHEAD_PRICE, INTRADAY_PRICE
 from .day_ahead import range_mw

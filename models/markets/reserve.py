@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..calendar import Day
-from ..optimise.day_model import AFTER_AUCTION, BEFORE_AUCTION, DAY_AHEAD_RESULT, Curve, DayModel
+from ..program.block import Product, ReserveTerms
+from ..program.day_model import AFTER_AUCTION, BEFORE_AUCTION, DAY_AHEAD_RESULT, Curve, DayModel
 from ..series import RESERVE_DOWN_ENERGY_PRICE, RESERVE_DOWN_PRICE, RESERVE_UP_ENERGY_PRICE, RESERVE_UP_PRICE
+from .day_ahead import range_mw
 from .rules import Market
 
 if TYPE_CHECKING:
-    from ..optimise.block import AssetBlock
     from ..portfolio.schema import Portfolio
+    from ..program.block import AssetBlock
     from ..scenarios.scenario_set import ScenarioSet
 
-Product = Literal["up_down", "band", "spinning"]
 FIRST_UP_DOWN_DAY = dt.date(2024, 11, 20)
 CAPACITY_PRICE: dict[Market, str] = {"reserve_up": RESERVE_UP_PRICE, "reserve_down": RESERVE_DOWN_PRICE}
 _UNBACKED_EUR_MW = 10_000.0  # a re-plan gives up cleared reserve only when it cannot be held at all
@@ -34,21 +34,6 @@ def product(portfolio: Portfolio, day: Day) -> Product | None:
 
 def whole_mw(mw: Floats) -> Floats:
     return np.floor(mw + 1e-4).clip(0)
-
-
-@dataclass(frozen=True)
-class ReserveTerms:
-    product: Product
-    up_share: float  # of the reserve held, expected to be called
-    down_share: float
-    response_h: float
-    backing_h: float
-    price_steps: int
-
-    @property
-    def markets(self) -> tuple[Market, ...]:
-        """A band is offered and paid once, as `reserve_up`."""
-        return ("reserve_up", "reserve_down") if self.product == "up_down" else ("reserve_up",)
 
 
 def terms(portfolio: Portfolio, scenarios: ScenarioSet) -> ReserveTerms | None:
@@ -66,9 +51,16 @@ def terms(portfolio: Portfolio, scenarios: ScenarioSet) -> ReserveTerms | None:
     )
 
 
-def offer(model: DayModel, terms: ReserveTerms, unit: str, blocks: Sequence[AssetBlock], sold_mw: list[Any]) -> None:
+def offer(
+    model: DayModel,
+    portfolio: Portfolio,
+    terms: ReserveTerms,
+    unit: str,
+    blocks: Sequence[AssetBlock],
+    sold_mw: list[Any],
+) -> None:
     """cash = capacity price x held, per period, + energy price x called x hours; energy sold + reserve <= the unit"""
-    buy_mw, sell_mw = np.sum([block.count * np.array(block.asset.range_mw(model.day)) for block in blocks], axis=0)
+    buy_mw, sell_mw = range_mw(portfolio, unit, model.day)
     # Only an outage declared after the auction can put the cleared energy itself out of range.
     oversold = model.variable(f"{unit}:oversold", DAY_AHEAD_RESULT)
     model.add("penalty", "reserve", lambda t: 2 * _UNBACKED_EUR_MW * oversold[t])

@@ -6,7 +6,6 @@ from typing import Literal
 Market = Literal["day_ahead", "reserve_up", "reserve_down", "intraday"]
 
 OFFER_COLUMNS = ("unit", "market", "side", "period", "start", "step", "price", "quantity_mw")
-PRICE_TICK = 0.01
 QUANTITY_TICK_MW: dict[Market, float] = {"day_ahead": 0.1, "intraday": 0.1, "reserve_up": 1.0, "reserve_down": 1.0}
 MAX_STEPS: dict[Market, int] = {"day_ahead": 25, "intraday": 5, "reserve_up": 25, "reserve_down": 25}
 RESERVE_MARKETS: tuple[Market, ...] = ("reserve_up", "reserve_down")

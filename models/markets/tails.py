@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..assets.base import Merit
+from ..series import PRICE_TICK
 from .curves import Rise
-from .rules import PRICE_TICK
 
 _NOTHING_MW = 1e-6
 

@@ -5,10 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from .section import Cost, Megawatts, Section, Share
-
-Pollutant = Literal["so2", "nox", "co2"]
-KG_PER_LB = 0.45359237
+from ..section import Cost, Megawatts, Pollutant, Section, Share
 
 
 class DayAhead(Section):

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..calendar import GATE_TIME, ONE_DAY, in_utc
-from .section import Section
+from ..section import Section
 
 
 def _not_a_number(value: object) -> object:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from .section import Section, Share
+from ..section import Section, Share
 
 Stage = Literal["before_auction", "after_auction", "real_time"]
 

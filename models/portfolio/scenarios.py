@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .section import Section
+from ..section import Section
 
 MAX_SCENARIOS = 20_000
 Branches = Annotated[int, Field(ge=1, le=200)]

@@ -7,15 +7,16 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from ..assets.base import Asset, States, Uncertain
+from ..assets.base import Asset, Site, States, Uncertain
 from ..assets.battery import Battery
 from ..assets.kinds import AnyAsset
+from ..auctions import DAY_AHEAD, FIRST_INTRADAY, Auction
+from ..section import Name, Section
 from .markets import DayAhead, Emissions, Grid, Imbalance, Intraday, Reserve
 from .operations import Operations
 from .planning import Decisions, RiskSettings, SolverSettings
 from .scenarios import ScenarioSettings
-from .section import Name, Section
-from .sources import Simulation, Site, Sources
+from .sources import Simulation, Sources
 from .studies import FrontierSettings
 
 MAX_ASSETS = 500
@@ -95,6 +96,11 @@ class Portfolio(Section):
     @property
     def needs_rebid(self) -> bool:
         return self.reserve is not None or self.intraday is not None
+
+    @property
+    def gates(self) -> list[Auction]:
+        """The auctions at whose gates it makes offers, in order."""
+        return [DAY_AHEAD, FIRST_INTRADAY] if self.needs_rebid else [DAY_AHEAD]
 
     def initial_states(self) -> States:
         return {asset.name: asset.initial_state() for asset in self.assets}

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from .section import Name, Section
+from ..section import Name, Section
 
 
 def time_zone(name: str) -> dt.tzinfo:
@@ -37,19 +37,6 @@ def _base_url(url: str) -> str:
 
 
 Url = Annotated[str, AfterValidator(_base_url)]
-
-
-class Site(Section):
-    """A place with its own weather."""
-
-    name: Name
-    """Assets refer to the site by this name."""
-    latitude: float = Field(ge=-90, le=90)
-    """Degrees north."""
-    longitude: float = Field(ge=-180, le=180)
-    """Degrees east; most of Spain is negative."""
-    altitude_m: float | None = Field(default=None, ge=-500, le=9000)
-    """Height above sea level. By default, the weather service looks it up."""
 
 
 class Simulation(Section):

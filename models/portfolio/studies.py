@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from .section import Cost, Price, Section, Share
+from ..section import Cost, Price, Section, Share
 
 Against = Literal["cvar", "emissions", "robustness"]
 MAX_POINTS = 50

@@ -11,10 +11,10 @@ from ..arrays import Floats
 from ..assets.base import States, Trace
 from ..markets import reserve
 from ..markets.rules import Market
-from ..optimise.expansion import Overrides
-from ..optimise.plan import Infeasible, Plan, Planner
-from ..optimise.problem import Goal
+from ..planning.plan import Infeasible, Plan, Planner
+from ..planning.problem import Goal
 from ..portfolio.schema import Portfolio
+from ..program.expansion import Overrides
 from ..scenarios.scenario_set import ScenarioSet
 
 Positions = dict[tuple[str, Market], Floats]

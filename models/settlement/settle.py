@@ -19,13 +19,12 @@ from ..forecast.protocol import Forecast
 from ..markets import imbalance, reserve
 from ..markets.curves import cleared_mw
 from ..markets.rules import Market
-from ..offers import Offers
-from ..optimise.day_model import DAY_AHEAD_RESULT
-from ..physics import connection_faults, recheck_delivery
+from ..planning.offers import Offers, steered
+from ..planning.physics import connection_faults, recheck_delivery
 from ..portfolio.schema import Portfolio
+from ..program.day_model import DAY_AHEAD_RESULT
 from ..scenarios.scenario_set import ScenarioSet
 from ..series import DAY_AHEAD_PRICE, INTRADAY_PRICE
-from ..steering import steered
 from .cash import Calls, market_cash_eur
 from .real_time import Expectation, run_day
 from .replan import Positions, Replanned, replan

@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..assets.base import States
+from ..bidding.risk import measure_risk
 from ..forecast.protocol import Forecast
 from ..markets import day_ahead
-from ..offers import make_offers
-from ..optimise.plan import Infeasible, Plan, Planner
-from ..physics import recheck_plan
+from ..planning.offers import make_offers
+from ..planning.physics import recheck_plan
+from ..planning.plan import Infeasible, Plan, Planner
 from ..portfolio.schema import Portfolio
-from ..risk import measure_risk
 from ..scenarios.scenario_set import ScenarioSet
 from .arrangements import Arrangement, arrangements
 from .figures import Figures

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 from ..assets.base import States
-from ..offers import Offers, make_offers
-from ..optimise.plan import Plan, Planner, optimise
+from ..bidding.risk import Risk
+from ..planning.plan import Plan, Planner, optimise
 from ..portfolio.schema import Portfolio
-from ..risk import Risk
 from ..scenarios.scenario_set import ScenarioSet
 from .front import Front, trace_front
 from .points import limited, merit_of, with_budget
@@ -22,9 +21,7 @@ class Planned:
     notes: tuple[str, ...] = ()
     emission_cap_kg: float | None = None
     steer_eur_kg: float = 0.0
-
-    def offers(self, any_price: bool = False) -> Offers:
-        return make_offers(self.plan, any_price, steer_eur_kg=self.steer_eur_kg)
+    judged_as: Portfolio | None = None  # a study measures risk with its own weights
 
     def risk_warnings(self, risk: Risk) -> list[str]:
         cap_kg = self.emission_cap_kg
@@ -43,10 +40,14 @@ def chosen_from(front: Front, plan: Plan | None = None) -> Planned:
     return Planned(plan or point.plan, tuple(front.warnings), (front.chosen_note,), cap_kg, front.steer_eur_kg)
 
 
+def best_plan(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> Planned:
+    return Planned(optimise(portfolio, scenarios, states))
+
+
 def plan_day(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> Planned:
     against = portfolio.frontier.daily_bid
     if against is None:
-        return Planned(optimise(portfolio, scenarios, states))
+        return best_plan(portfolio, scenarios, states)
     front = trace_front(portfolio, scenarios, states, against)
     return chosen_from(front, _with_own_weights(front, portfolio) if weight_notes(portfolio) else None)
 

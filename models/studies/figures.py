@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..optimise.plan import Plan
-from ..risk import Risk
+from ..bidding.risk import Risk
+from ..planning.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..assets.base import States
 from ..markets import imbalance
-from ..offers import make_offers
-from ..optimise.day_model import DAY_AHEAD_RESULT, REAL_TIME
-from ..optimise.plan import Infeasible, Plan, Planner
+from ..planning.offers import make_offers
+from ..planning.plan import Infeasible, Plan, Planner
 from ..portfolio.schema import Portfolio
+from ..program.day_model import DAY_AHEAD_RESULT, REAL_TIME
 from ..scenarios.scenario_set import ScenarioSet
 from ..series import INTRADAY_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 from ..settlement.replan import fixing

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from ..assets.base import States
-from ..optimise.plan import Plan, Planner
-from ..optimise.problem import Goal
+from ..planning.plan import Plan, Planner
+from ..planning.problem import Goal
 from ..portfolio.schema import Portfolio
 from ..portfolio.studies import Against
 from ..scenarios.scenario_set import ScenarioSet

@@ -6,39 +6,36 @@ import json
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ...expectations.inputs import validate_inputs
 from ...expectations.suite import checked_directly
 from ...models.assets.base import States
-from ...models.bid import Bid
+from ...models.auctions import DAY_AHEAD, Auction
+from ...models.bidding.bid import Bid
+from ...models.bidding.strategies import Strategy, approach
 from ...models.calendar import Day
-from ...models.earnings import forecast_errors
 from ...models.errors import BidflowError, MissingDataError
 from ...models.forecast.build import make_forecast
 from ...models.forecast.protocol import Forecast
-from ...models.gate import Known
+from ...models.inputs.gate import Known
 from ...models.portfolio.schema import Portfolio
-from ...models.rebid import rebid
 from ...models.scenarios.scenario_set import ScenarioSet
-from ...models.series import DAY_AHEAD_PRICE
+from ...models.settlement.earnings import forecast_errors
 from ...models.settlement.settle import Settlement, settle
-from ...models.strategies import Strategy, approach
-from ..bidding import Findings, Situation, bid_by, check_offers
-from ..day_files import as_csv, bid_summary, marked, realised_summary, table_marks
-from ..publish import strict_json
+from ..outputs.day_files import as_csv, bid_summary, marked, realised_summary, table_marks
+from ..outputs.publish import strict_json
+from ..pipeline.bidding import Findings, Situation, checked_inputs, make_bid
+from ..pipeline.stopwatch import Step, Stopwatch
 from ..reports.settled_day import render_settled_day
-from ..stopwatch import Stopwatch
 from .stored import ERROR, FAILED, MISSING_DATA
 
 
 @dataclass(frozen=True)
-class Start:
+class Carried:
     projected: States  # where the day before was expected to end, at this day's gate
     true: States
     carried: bool  # from the day before, or else the portfolio's initial state
@@ -47,8 +44,7 @@ class Start:
 @dataclass(frozen=True)
 class DayData:
     day: Day
-    at_gate: Known
-    after_auction: Known | None
+    known: Mapping[Auction, Known]  # at each of the portfolio's gates, in order
     actual: ScenarioSet
     notes: list[str]
 
@@ -57,7 +53,7 @@ class DayData:
 class DayJob:
     portfolio: Portfolio
     data: DayData
-    starts: Mapping[Strategy, Start]
+    starts: Mapping[Strategy, Carried]
     simulated: bool
 
 
@@ -67,22 +63,13 @@ class DayResult:
     files: dict[str, str]
 
 
-@dataclass(frozen=True)
-class _Outlook:
-    """What every strategy knows at one moment."""
-
-    known: pd.DataFrame
-    forecast: Forecast
-
-
 def run_day(job: DayJob) -> dict[Strategy, DayResult]:
     """Never raises: a failure is a result, and one strategy's does not touch the others."""
     findings, shared, data = Findings(), Stopwatch(), job.data
     with checked_directly(), threadpool_limits(1):  # the order of a threaded sum depends on the machine
         try:
-            morning = _outlook(job, data.at_gate, findings, shared)
-            afternoon = _outlook(job, data.after_auction, findings, shared) if data.after_auction else None
-            forecast_table = shared("Forecast", morning.forecast.table)
+            forecasts = {auction: _forecast(job, auction, findings, shared) for auction in data.known}
+            forecast_table = shared(Step.FORECAST, forecasts[DAY_AHEAD].table)
         except Exception as error:
             return dict.fromkeys(job.starts, failure(error))
         results: dict[Strategy, DayResult] = {}
@@ -91,7 +78,7 @@ def run_day(job: DayJob) -> dict[Strategy, DayResult]:
             run.seconds |= shared.seconds
             try:
                 own = Findings(warnings=list(findings.warnings))
-                results[strategy] = _bid_and_settle(job, strategy, morning, afternoon, forecast_table, own, run)
+                results[strategy] = _bid_and_settle(job, strategy, forecasts, forecast_table, own, run)
             except Exception as error:
                 results[strategy] = failure(error)
     return results
@@ -108,44 +95,41 @@ def failure(error: Exception) -> DayResult:
     return DayResult(summary, {"error.log": "".join(traceback.format_exception(error))})
 
 
-def _outlook(job: DayJob, known: Known, findings: Findings, run: Stopwatch) -> _Outlook:
-    portfolio, day, after_auction = job.portfolio, job.data.day, known is job.data.after_auction
-    findings.warnings += known.warnings
-    validate = partial(validate_inputs, after_auction=after_auction, old_faults=known.old_faults)
-    findings.require(run("Validate", validate, known.table, portfolio, day))
-    return _Outlook(known.table, run("Forecast", make_forecast, portfolio, known.table, day))
+def _forecast(job: DayJob, auction: Auction, findings: Findings, run: Stopwatch) -> Forecast:
+    """Every strategy shares it."""
+    portfolio, day = job.portfolio, job.data.day
+    known = run(Step.VALIDATE, checked_inputs, job.data.known[auction], portfolio, day, findings, auction)
+    return run(Step.FORECAST, make_forecast, portfolio, known, day)
 
 
 def _bid_and_settle(
     job: DayJob,
     strategy: Strategy,
-    morning: _Outlook,
-    afternoon: _Outlook | None,
+    forecasts: Mapping[Auction, Forecast],
     forecast_table: pd.DataFrame,
     findings: Findings,
     run: Stopwatch,
 ) -> DayResult:
     portfolio, actual, start = job.portfolio, job.data.actual, job.starts[strategy]
     foreseen = actual if strategy == "perfect" else None
-    way = run("Forecast", approach, strategy, portfolio, morning.known, morning.forecast, foreseen)
-    bid = bid_by(way, Situation(portfolio, job.data.day, morning.known, start.projected), findings, run)
-    bid = replace(bid, strategy=strategy, simulated=job.simulated)
+    bids: dict[Auction, Bid] = {}
+    for auction, forecast in forecasts.items():
+        known, earlier = job.data.known[auction].table, {before: bid.offers for before, bid in bids.items()}
+        way = run(Step.FORECAST, approach, strategy, portfolio, known, forecast, foreseen)
+        situation = Situation(portfolio, job.data.day, known, start.projected, None, auction, earlier)
+        if earlier:
+            bids[auction] = run(Step.REBID, make_bid, situation, findings, Stopwatch(), way)
+        else:
+            bids[auction] = make_bid(situation, findings, run, way)
+        findings.warnings += bids[auction].warnings
+    bid, last = replace(bids[DAY_AHEAD], simulated=job.simulated), bids[max(bids)]
     if start.carried:
         bid = replace(bid, state_source="The day was bid from the state that the day before was expected to end in.")
-    tables = {"offers.csv": bid.offers.table, "forecast.csv": forecast_table}
+    tables = {auction.path("offers.csv"): made.offers.table for auction, made in bids.items()}
+    tables["forecast.csv"] = forecast_table
 
-    firm = None
-    if afternoon:
-        way = run("Forecast", approach, strategy, portfolio, afternoon.known, afternoon.forecast, foreseen)
-        prices_eur_mwh = actual.values[DAY_AHEAD_PRICE][0]
-        plan, firm = run(
-            "Rebid", rebid, way.portfolio, bid.offers, start.projected, way.forecast, prices_eur_mwh, way.any_price
-        )
-        run("Offers", check_offers, plan, firm, findings)
-        findings.warnings += plan.warnings
-        tables["rebid/offers.csv"] = firm.table
-
-    settlement = run("Settle", settle, portfolio, bid.offers, start.true, actual, way.forecast, firm)
+    firm = last.offers if last.is_rebid else None
+    settlement = run(Step.SETTLE, settle, portfolio, bid.offers, start.true, actual, last.forecast, firm)
     tables["delivery.csv"] = settlement.delivery_table()
     bid = replace(
         bid,

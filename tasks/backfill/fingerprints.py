@@ -8,21 +8,32 @@ from pathlib import Path
 
 import numpy as np
 
+from ...models.errors import BidflowError
 from ...models.portfolio.schema import Portfolio
-from ..day_files import versions
-from ..record import NOT_RECORDED
+from ..outputs.day_files import versions
+from ..outputs.record import NOT_RECORDED
 from .day import DayData
 
 _PACKAGE = Path(__file__).parents[2]
-_CODE = ("models/**/*.py", "expectations/*.py", "tasks/backfill/*.py", "tasks/bidding.py", "tasks/day_files.py")
+_CODE = (
+    "models/**/*.py",
+    "expectations/*.py",
+    "tasks/backfill/*.py",
+    "tasks/pipeline/*.py",
+    "tasks/outputs/day_files.py",
+)
 
 
 @functools.cache
 def code_fingerprint() -> str:
     """Of the source itself and the libraries' versions, since code can change while its version number does not."""
     digest = hashlib.sha256(repr([number for name, number in versions().items() if name != "python"]).encode())
-    for name in sorted(path.relative_to(_PACKAGE).as_posix() for pattern in _CODE for path in _PACKAGE.glob(pattern)):
-        digest.update((_PACKAGE / name).read_text(encoding="utf-8").encode())
+    for pattern in _CODE:
+        paths = sorted(_PACKAGE.glob(pattern), key=Path.as_posix)
+        if not paths:  # days made by other code would pass as up to date
+            raise BidflowError(f"bidflow's own source has no {pattern} in {_PACKAGE}. Install it again.")
+        for path in paths:
+            digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()
 
 
@@ -36,7 +47,7 @@ def inputs_fingerprint(data: DayData | Exception) -> str:
     """Of what the day reads and nothing else, so later days and unused series may change freely."""
     if isinstance(data, Exception):
         return hashlib.sha256(str(data).encode()).hexdigest()
-    tables = [known.table for known in (data.at_gate, data.after_auction) if known]
+    tables = [known.table for known in data.known.values()]
     columns = [(name, table[name].to_numpy()) for table in tables for name in table]
     digest = hashlib.sha256()
     for name, values in [*columns, *data.actual.values.items()]:

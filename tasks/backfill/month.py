@@ -6,24 +6,22 @@ import datetime as dt
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
+from ...models.bidding.strategies import Strategy
 from ...models.calendar import ONE_DAY
-from ...models.gate import known_at_gate
-from ...models.outcome import actual_outcome
+from ...models.inputs.actual import actual_outcome
+from ...models.inputs.gate import known_at_gate
 from ...models.portfolio.schema import Portfolio
-from ...models.strategies import Strategy
-from ..day_files import FORMAT_VERSION
-from ..inputs import Inputs
-from ..publish import Outputs, strict_json
-from .day import DayData, DayJob, DayResult, Start, failure
+from ..inputs.loading import Inputs
+from ..outputs.day_files import FORMAT_VERSION
+from ..outputs.publish import Outputs, strict_json
+from .day import Carried, DayData, DayJob, DayResult, failure
 from .fingerprints import inputs_fingerprint
 from .stored import MISSING_DATA, SETTLED, day_folder, end_states, read_summary
 
 RunDay = Callable[[DayJob], Mapping[Strategy, DayResult]]
-
-REBID_AFTER_GATE = dt.timedelta(hours=3)
 
 
 @dataclass(frozen=True)
@@ -44,8 +42,8 @@ class Month:
         self._backfill = backfill
         self.dates_left = list(dates)
         initial = backfill.portfolio.initial_states()
-        self._restart = Start(initial, initial, carried=False)
-        self._starts: dict[Strategy, Start] = dict.fromkeys(strategies, self._restart)
+        self._restart = Carried(initial, initial, carried=False)
+        self._starts: dict[Strategy, Carried] = dict.fromkeys(strategies, self._restart)
         self.reused = 0  # settled days of a strategy that were not made again
 
     @property
@@ -70,7 +68,7 @@ class Month:
             data = error
         inputs = backfill.inputs_by_day[str(date)] = inputs_fingerprint(data)
         summaries = {strategy: self._unchanged(strategy, date, inputs) for strategy in self._starts}
-        due: dict[Strategy, Start] = {name: start for name, start in self._starts.items() if summaries[name] is None}
+        due: dict[Strategy, Carried] = {name: start for name, start in self._starts.items() if summaries[name] is None}
         results: Mapping[Strategy, DayResult] = {}
         if isinstance(data, Exception):
             results = dict.fromkeys(due, failure(data))
@@ -83,7 +81,7 @@ class Month:
             summary = found or self._publish(strategy, date, inputs, results[strategy])
             self._starts[strategy] = self._restart
             if summary["status"] == SETTLED:
-                self._starts[strategy] = Start(*end_states(summary), carried=True)
+                self._starts[strategy] = Carried(*end_states(summary), carried=True)
                 self.reused += found is not None
         self.dates_left.pop(0)
         return True
@@ -142,8 +140,5 @@ def skip_unchanged(months: Sequence[Month]) -> list[Month]:
 def _cut(portfolio: Portfolio, inputs: Inputs, date: dt.date) -> DayData:
     day = inputs.day(date)
     actual, notes = actual_outcome(inputs.table, portfolio, day)
-    data = DayData(day, known_at_gate(inputs.as_of(day.gate), portfolio, day), None, actual, notes)
-    if not portfolio.needs_rebid:
-        return data
-    view = inputs.as_of(day.gate + REBID_AFTER_GATE)
-    return replace(data, after_auction=known_at_gate(view, portfolio, day, after_auction=True))
+    gates = {auction: inputs.as_of(auction.gate(day)) for auction in portfolio.gates}
+    return DayData(day, {at: known_at_gate(table, portfolio, day, at) for at, table in gates.items()}, actual, notes)

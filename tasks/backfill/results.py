@@ -12,9 +12,9 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock
 
+from ...models.bidding.strategies import STRATEGIES
 from ...models.calendar import ONE_DAY
-from ...models.strategies import STRATEGIES
-from ..day_files import as_csv, marked, marks_of
+from ..outputs.day_files import as_csv, marked, marks_of
 from ..reports.backfill import render_backfill_report
 from ..spreadsheet import inert
 from .month import Backfill

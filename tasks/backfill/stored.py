@@ -9,7 +9,7 @@ from typing import Any
 
 from ...models.assets.base import States
 from ...models.errors import InputError
-from ..day_files import FORMAT_VERSION
+from ..outputs.day_files import FORMAT_VERSION
 
 FOLDER = "backfill"
 SETTLED, MISSING_DATA, FAILED, ERROR = "settled", "missing_data", "failed", "error"

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ...models.errors import InputError
-from ...models.needs import weather_kind
+from ...models.inputs.needs import weather_kind
 from ...models.portfolio.sources import ReadOptions, SourceFile
 from ...models.series import GRID_MINUTES, is_paid_per_period
 from ..spreadsheet import inert
@@ -22,7 +22,7 @@ from .formats import MAX_BYTES, newest_versions, read_content
 from .merging import describe_gaps, merge
 from .table import read_frame
 from .text import read_bytes
-from .track import Track, Unreadable, as_table, on_grid
+from .track import NeedsOption, Track, Unreadable, as_table, on_grid
 
 NO_OPTIONS = ReadOptions()
 
@@ -40,12 +40,17 @@ class Files:
             return as_table({name: merge(name, parts, duplicates) for name, parts in self.parts.items()})
 
 
+class MissingOptionError(InputError):
+    """A file that an option of `read` would settle."""
+
+
 @contextmanager
 def _blaming(origin: object) -> Iterator[None]:
     try:
         yield
     except Unreadable as error:
-        raise InputError(f"{origin}: {error}" if origin else str(error)) from None
+        kind = MissingOptionError if isinstance(error, NeedsOption) else InputError
+        raise kind(f"{origin}: {error}" if origin else str(error)) from None
 
 
 def read_files(entries: Sequence[tuple[Path, ReadOptions]], verbatim: Collection[str] = ()) -> Files:
@@ -65,7 +70,7 @@ def read_files(entries: Sequence[tuple[Path, ReadOptions]], verbatim: Collection
                 if all(np.isnan(track.values).all() for track in reading.tracks.values()):
                     raise Unreadable("it has no values")
         except InputError as error:
-            faults.append(str(error))
+            faults.append(error)
             continue
         files.hashes[origin if path.name in files.hashes else path.name] = hashlib.sha256(content).hexdigest()
         files.warnings += [f"{path.name}: {warning}" for warning in reading.warnings]
@@ -74,7 +79,8 @@ def read_files(entries: Sequence[tuple[Path, ReadOptions]], verbatim: Collection
             sited = f"{site}.{name}" if site and weather_kind(name) and "." not in name else name
             files.parts.setdefault(sited, []).append((origin, track))
     if faults:
-        raise InputError("\n".join(faults[:20]))
+        kind = MissingOptionError if any(isinstance(fault, MissingOptionError) for fault in faults) else InputError
+        raise kind("\n".join(map(str, faults[:20])))
     return files
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...models.calendar import MADRID, Day
-from ...models.needs import AUCTION_PRICES
+from ...models.inputs.needs import AUCTION_PRICES
 from ...models.series import GRID_MINUTES, is_paid_per_period
-from .track import Track, Unreadable, label, minute_of, on_grid
+from .track import NeedsOption, Track, label, minute_of, on_grid
 
 ROUNDING = 0.00501
 """Files agree if they differ by no more than rounding to two decimals."""
@@ -48,7 +48,7 @@ def _check_agreement(name: str, shared: pd.DataFrame, origins: Sequence[str]) ->
         found = clashes.loc[clashes["start"] == at]
         values = found["value"] * (found["quarters"] if is_paid_per_period(name) else 1)
         each = " and ".join(f"{value:g} in {origins[file]}" for value, file in zip(values, found["file"], strict=True))
-        raise Unreadable(
+        raise NeedsOption(
             f"{name} has two values for {label(at)}: {each} (times that differ: {clashes['start'].nunique()}); "
             "leave a file out, or join the files with `bidflow read` and --duplicates first, last or mean"
         )

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...models.needs import WIND_SPEED
+from ...models.inputs.needs import WIND_SPEED
 from ...models.portfolio.sources import ReadOptions
 from .numbers import read_numbers
 from .sheet import Sheet
 from .table import calendar_columns, calendar_stamps, data_rows
 from .times import read_times, stamps_of
-from .track import Reading, Unreadable
+from .track import NeedsOption, Reading, Unreadable
 from .weather import DNI, GHI, TEMPERATURE, Variable, add_weather, without_degree_sign
 
 _PACKAGE_VARIABLES = (  # of two for one series, the first is taken
@@ -37,7 +37,7 @@ def read_packages(reply: Mapping[str, Any], options: ReadOptions) -> Reading:
     zone = None if offset_h is None else dt.timezone(dt.timedelta(hours=offset_h))
     stamps = read_times(stamps_of(data["time"]), options, reading.warnings, zone, "time")
     if len(np.unique(np.diff(stamps))) > 1 and offset_h and not options.timezone:
-        raise Unreadable("its local times cross a clock change; give the place's zone with --timezone")
+        raise NeedsOption("its local times cross a clock change; give the place's zone with --timezone")
     taken = set()
     for key, quantity, variable in _PACKAGE_VARIABLES:
         if key in data and (variable.kind, variable.height_m) not in taken:

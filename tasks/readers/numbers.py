@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...models.arrays import Floats
-from .track import Unreadable
+from .track import NeedsOption, Unreadable
 
 Key = TypeVar("Key")
 
@@ -61,7 +61,7 @@ def read_numbers(
         mark = decimal or (max(vote, key=lambda mark: vote[mark]) if any(vote.values()) else None)
         mark = mark or (next(iter(in_file)) if len(in_file) == 1 else None)
         if mark is None and len(either := cells.loc[cells.str.fullmatch(_EITHER)]):
-            raise Unreadable(
+            raise NeedsOption(
                 f"line {either.index[0]}: {either.iloc[0]!r} in {name} could hold a decimal mark or a thousands mark; "
                 "say which is the decimal mark with --decimal point or --decimal comma"
             )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.arrays import Floats
-from ...models.needs import WIND_SPEED
+from ...models.inputs.needs import WIND_SPEED
 from ...models.portfolio.sources import ReadOptions
 from .numbers import read_numbers
 from .sheet import Sheet

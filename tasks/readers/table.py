@@ -12,7 +12,7 @@ from ...models.portfolio.sources import ReadOptions
 from .numbers import holds_text, read_numbers
 from .sheet import Sheet, rows_where
 from .times import DATE, UNPLACED, choose_zone, localise, read_clock, read_times
-from .track import Reading, Track, Unreadable, as_minutes, make_track
+from .track import NeedsOption, Reading, Track, Unreadable, as_minutes, make_track
 from .units import UNITS, convert, slug, split_unit, unit_named
 
 _TIME_HEADER = re.compile(r"(?:^|_)(?:time|timestamp|datetime|date|day|fecha|dia|start|inicio|desde|from)(?:_|$)")
@@ -110,7 +110,7 @@ def choose_columns(titles: list[str], options: ReadOptions) -> Mapping[str, str 
         if not matching and not column and len(titles) == len(options.series) == 1:
             matching = titles
         if len(matching) != 1 or not slug(name):
-            raise Unreadable(
+            raise NeedsOption(
                 f"--series {entry!r} does not pick one of its columns ({', '.join(titles[:20])}); "
                 'write --series "COLUMN=NAME"'
             )
@@ -223,7 +223,7 @@ def _starts(columns: list[pd.Series], titles: list[str], options: ReadOptions, r
             if clock.astype(int).max() >= 24 or options.stamps == "end":
                 return _numbered(dates, clock, options, choose_zone(dates, options, zone)), False
             if options.stamps is None:
-                raise Unreadable(
+                raise NeedsOption(
                     f"{titles[1]!r} could count hours from 0 or from 1; say --stamps start if 1 is 01:00 to 02:00, "
                     "or --stamps end if it is 00:00 to 01:00"
                 )

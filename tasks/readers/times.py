@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ...models.arrays import Floats, Ints
 from ...models.portfolio.sources import ReadOptions, time_zone
-from .track import Unreadable, as_index, as_minutes
+from .track import NeedsOption, Unreadable, as_index, as_minutes
 
 UNPLACED = -(2**40)
 """Stands for a clock time in the repeated October hour that could be either of the two."""
@@ -51,7 +51,7 @@ def read_times(
 def choose_zone(cells: pd.Series, options: ReadOptions, zone: dt.tzinfo | None) -> dt.tzinfo:
     zone = time_zone(options.timezone) if options.timezone else zone
     if zone is None:
-        raise Unreadable(
+        raise NeedsOption(
             f"its times, such as {cells.iloc[0][:40]!r}, name no time zone; give it with --timezone, "
             "as Europe/Madrid, UTC or a fixed +01:00"
         )
@@ -102,10 +102,10 @@ def _arrow(text: pd.Series) -> pa.Array:
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
 
-def _refuse(wrong: np.ndarray, cells: pd.Series, place: str, cause: str) -> None:
+def _refuse(wrong: np.ndarray, cells: pd.Series, place: str, cause: str, kind: type[Unreadable] = Unreadable) -> None:
     if wrong.any():
         row = int(wrong.argmax())
-        raise Unreadable(f"{place} {cells.index[row]}: {cells.iloc[row][:40]!r} {cause}")
+        raise kind(f"{place} {cells.index[row]}: {cells.iloc[row][:40]!r} {cause}")
 
 
 def _whole_minutes(seconds: Floats, cells: pd.Series, place: str) -> Ints:
@@ -123,7 +123,7 @@ def _is_month_first(first: Floats, second: Floats, cells: pd.Series, options: Re
     if (first > 12).any() or (second > 12).any():
         return not (first > 12).any()
     cause = "could have the day or the month first; say which with --dates day-first or --dates month-first"
-    _refuse(first != second, cells, place, cause)
+    _refuse(first != second, cells, place, cause, NeedsOption)
     return False
 
 
@@ -135,7 +135,7 @@ def localise(clock: Ints, cells: pd.Series, zone: dt.tzinfo, warnings: list[str]
         for is_summer in (True, False)
     )
     cause = f"does not exist in {zone}, where clocks skip that hour; if the file keeps one offset all year, give it"
-    _refuse(np.asarray(summer.isna()), cells, place, f"{cause}, as --timezone +01:00")
+    _refuse(np.asarray(summer.isna()), cells, place, f"{cause}, as --timezone +01:00", NeedsOption)
     starts, later = as_minutes(summer), as_minutes(winter)
     repeated = starts != later
     if not repeated.any():

@@ -21,6 +21,10 @@ class Unreadable(ValueError):
     """The place in a file and the cause. The caller adds the file's name."""
 
 
+class NeedsOption(Unreadable):
+    """The file leaves something unsaid, and the message names the option of `read` that says it."""
+
+
 @dataclass(frozen=True)
 class Track:
     """Values in time order. Times are whole minutes since 1970 in UTC."""
@@ -79,7 +83,7 @@ def make_track(
         lowest, highest = np.asarray(groups["value"].min()), np.asarray(groups["value"].max())
         if duplicates is None and len(clashes := np.flatnonzero(highest - lowest > 1e-9)):
             at = int(clashes[0])
-            raise Unreadable(
+            raise NeedsOption(
                 f"{name} has two values for {label(np.unique(starts)[at])}, {lowest[at]:g} and {highest[at]:g}; "
                 "remove one, or choose with --duplicates first, last or mean"
             )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from ...models.needs import weather_name
+from ...models.inputs.needs import weather_name
 from ...models.portfolio.sources import ReadOptions
 from .times import UNPLACED
 from .track import Reading, Track, Unreadable, label, local_days, make_track

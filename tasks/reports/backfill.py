@@ -7,8 +7,15 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from ...models.earnings import BLOCK_DAYS, MIN_BOOTSTRAP_DAYS, Earnings, comparisons, earnings, forecast_scores
 from ...models.portfolio.schema import Portfolio
+from ...models.settlement.earnings import (
+    BLOCK_DAYS,
+    MIN_BOOTSTRAP_DAYS,
+    Earnings,
+    comparisons,
+    earnings,
+    forecast_scores,
+)
 from . import backfill_charts as charts
 from .page import (
     BLANK,

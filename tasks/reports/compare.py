@@ -9,7 +9,7 @@ import numpy as np
 
 from ...models.portfolio.schema import Portfolio
 from ...models.studies.comparison import Case, Comparison
-from ..study_files import Context
+from ..outputs.study_files import Context
 from .charts import BLUE, INK, ORANGE, chart, mark_thousands
 from .page import BLANK, Chart, Section, Table, Tile, euros, number, percent
 from .study import open_range, render_study

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...models.bid import Bid
+from ...models.bidding.bid import Bid
 from .day_consumer import reliability_section, reliability_tiles, retail_table
 from .day_money import accounts_table, emissions_table, headline_tiles, profit_distribution
 from .day_offers import offer_section

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ...models.assets.load import Load
-from ...models.bid import Bid
-from ...models.reliability import Reliability, measure_reliability
+from ...models.bidding.bid import Bid
+from ...models.settlement.reliability import Reliability, measure_reliability
 from .charts import RED, chart
 from .day_axis import label_day, steps
 from .page import BLANK, Section, Sentences, Table, Tile, number, percent

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...models.bid import Bid
+from ...models.bidding.bid import Bid
 from .charts import BLUE, INK, RED, chart, mark_thousands
 from .page import Chart, Table, Tile, euros, number, percent
 from .wording import account_name, money_view

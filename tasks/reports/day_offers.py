@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...models import series
 from ...models.arrays import Floats
-from ...models.bid import Bid
+from ...models.bidding.bid import Bid
 from ...models.calendar import MADRID, Day
 from ...models.markets.reserve import product
 from ...models.markets.rules import RESERVE_MARKETS

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...models import series
 from ...models.arrays import Floats
-from ...models.bid import Bid
+from ...models.bidding.bid import Bid
 from ...models.markets.reserve import product
 from .charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, YELLOW, chart
 from .day_axis import band, edges_h, label_day, stack, steps

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...models.bid import Bid
+from ...models.bidding.bid import Bid
 from ...models.portfolio.schema import Portfolio
 from ...models.portfolio.studies import Against
 from ...models.studies.choice import satisfaction
 from ...models.studies.front import Front
 from ...models.studies.points import Point
-from ..study_files import Context
+from ..outputs.study_files import Context
 from .charts import BLUE, GREY, ORANGE, chart, mark_thousands
 from .page import BLANK, Chart, Link, Section, Table, Tile, euros, number, percent
 from .study import render_study

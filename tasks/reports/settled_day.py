@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...models.bid import Bid
+from ...models.bidding.bid import Bid
 from ...models.series import DAY_AHEAD_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 from ...models.settlement.settle import Settlement
 from .page import Link, Section, Sentences, Table, Tile, data_banners, euros, number, render_page

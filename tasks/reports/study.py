@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...models.studies.information import Worth
-from ..study_files import Context
+from ..outputs.study_files import Context
 from .page import Banner, Section, Sentences, Tile, data_banners, number, render_page
 from .wording import WARNINGS_TITLE
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...models.portfolio.schema import Portfolio
 from ...models.studies.sweep import Sweep
-from ..study_files import Context
+from ..outputs.study_files import Context
 from .charts import chart, mark_thousands
 from .page import BLANK, Chart, Section, Table, Tile, euros, number, percent
 from .study import open_range, render_study

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from ...models import series
-from ...models.needs import Need, series_needs, weather_kind
+from ...models.inputs.needs import Need, series_needs, weather_kind
 from ...models.portfolio.schema import Portfolio
 from ...models.portfolio.sources import Service, Sources
 from ..readers.esios import INDICATORS

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from ...models.assets.base import Site
 from ...models.calendar import ONE_DAY, in_utc
-from ...models.portfolio.sources import Site
 from ..readers.track import Reading
 
 

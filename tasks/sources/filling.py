@@ -10,7 +10,7 @@ from ...models.calendar import MADRID, ONE_DAY, Day, next_open_day
 from ...models.series import DAY_AHEAD_PRICE, GRID_MINUTES
 from ..progress import bar
 from ..readers.track import Reading, as_index, as_minutes, local_days, minute_of, on_grid
-from ..store import Store
+from ..store.parquet import Store
 from .feed import Feed
 
 FORECAST_FRESH_FOR = dt.timedelta(hours=1)

@@ -7,9 +7,10 @@ import time
 from functools import partial
 from urllib.parse import quote, urlencode
 
+from ...models.assets.base import Site
 from ...models.calendar import ONE_DAY
-from ...models.needs import WIND_SPEED, weather_name
-from ...models.portfolio.sources import Meteoblue, ReadOptions, Site
+from ...models.inputs.needs import WIND_SPEED, weather_name
+from ...models.portfolio.sources import Meteoblue, ReadOptions
 from ..readers.meteoblue import DATASET_CODES, read_dataset, read_packages
 from ..readers.units import slug
 from ..readers.weather import DNI, GHI, TEMPERATURE

@@ -5,9 +5,10 @@ from functools import partial
 from typing import Literal
 from urllib.parse import urlencode
 
+from ...models.assets.base import Site
 from ...models.calendar import ONE_DAY
-from ...models.needs import WIND_SPEED, weather_name
-from ...models.portfolio.sources import OpenMeteo, ReadOptions, Site
+from ...models.inputs.needs import WIND_SPEED, weather_name
+from ...models.portfolio.sources import OpenMeteo, ReadOptions
 from ..readers.open_meteo import VARIABLES, read_reply
 from .feed import Download, Feed, day_before_at, place_key
 from .http import Client, Reply

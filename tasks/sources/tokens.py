@@ -51,9 +51,10 @@ def _from_block(name: str) -> str:
     if not _reads_blocks():
         return ""
     from prefect.blocks.system import Secret
+    from prefect.utilities.asyncutils import run_coro_as_sync
 
     try:
-        return str(Secret.load(name, _sync=True).get())  # pyright: ignore[reportCallIssue, reportAttributeAccessIssue]
+        return str(run_coro_as_sync(Secret.aload(name)).get())  # pyright: ignore[reportOptionalMemberAccess]
     except ValueError:  # there is no such block
         return ""
 
@@ -63,6 +64,12 @@ def redact(text: str) -> str:
     for token in sorted(_in_use, key=len, reverse=True):
         text = re.sub(rf"(?<![\w.]){re.escape(token)}(?!\w)", "***", text)
     return text
+
+
+def shown(url: str) -> str:
+    """The address without a user name or password."""
+    scheme, separator, rest = url.rpartition("://")
+    return scheme + separator + rest.rpartition("@")[2]
 
 
 def redact_reply(content: bytes) -> bytes:

@@ -1,6 +1,6 @@
 import pytest
 
-from bidflow.models.earnings import earnings, same_days
+from bidflow.models.settlement.earnings import earnings, same_days
 from support.results import results_table
 from support.scripts import ROOT
 

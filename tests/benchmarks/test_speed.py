@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bidflow.models import series
-from bidflow.models.optimise.plan import Planner
-from bidflow.models.optimise.problem import Goal
+from bidflow.models.planning.plan import Planner
+from bidflow.models.planning.problem import Goal
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.models.scenarios.scenario_set import ScenarioSet
 from support.cases import HOURLY, random_prices

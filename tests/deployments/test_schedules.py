@@ -4,8 +4,8 @@ import pytest
 import yaml
 
 from bidflow.deployments.schedules import ON_DEMAND, cron, daily_times, day_for, next_start
-from bidflow.flows import environment
-from bidflow.tasks.portfolio_file import validate_portfolio
+from bidflow.flows.support import environment
+from bidflow.tasks.config.portfolio_file import validate_portfolio
 from support.plants import SITE, WIND_AT_SITE
 from support.scripts import ROOT
 

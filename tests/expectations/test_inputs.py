@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from bidflow.expectations.inputs import validate_inputs
+from bidflow.models.auctions import FIRST_INTRADAY
 from bidflow.models.calendar import Day
 from bidflow.models.errors import InputError, MissingDataError
-from bidflow.models.gate import known_at_gate
+from bidflow.models.inputs.gate import known_at_gate
 from support.plants import BATTERY, DAY, FARM, PV_AT_SITE, SITE, market, plant, put, real_table
 
 PRICE = "day_ahead_price_eur_mwh"
@@ -117,7 +118,7 @@ def test_a_table_of_other_years_names_what_is_needed():
 
 def test_the_rebid_waits_for_the_days_price():
     table = put(market(plant()), PRICE, "2024-06-12", "2024-06-15", 0.0)
-    assert "is 0 from 2024-06-12 00:00" in str(refusal(validate(table, after_auction=True)))
+    assert "is 0 from 2024-06-12 00:00" in str(refusal(validate(table, auction=FIRST_INTRADAY)))
 
 
 def test_the_downward_price_is_needed_only_since_it_has_its_own_auction():

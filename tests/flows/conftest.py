@@ -15,7 +15,7 @@ def first_bid(prefect_server, tmp_path_factory):
 @pytest.fixture
 def plain_report(monkeypatch):
     """Drawing the charts takes longer than the bid, and has tests of its own."""
-    monkeypatch.setattr("bidflow.tasks.live_days.render_day_report", lambda bid: bid.state_source)
+    monkeypatch.setattr("bidflow.tasks.live.days.render_day_report", lambda bid: bid.state_source)
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import pytest
 from prefect import flow
 from prefect.blocks.notifications import CustomWebhookNotificationBlock
 
-from bidflow.flows.alerts import tell_of_failure
-from bidflow.flows.refusals import tell_about
+from bidflow.flows.cli.launch import tell_about
+from bidflow.flows.support.alerts import tell_of_failure
 from bidflow.models.errors import CheckError
 from support.webhook import SECRET, webhook
 

@@ -10,8 +10,8 @@ import psutil
 import pytest
 from prefect import get_client
 
-from bidflow.flows import day_runners
-from bidflow.tasks.worker import Worker, WorkerDied
+from bidflow.flows.support import day_runners
+from bidflow.tasks.backfill.worker import Worker, WorkerDied
 from support.backfills import DAYS, Plant, without_slow_steps
 from support.commands import run
 from support.processes import eventually, free_port, has_ended

@@ -13,9 +13,10 @@ from prefect.client.schemas.sorting import FlowRunSort
 
 from bidflow import api
 from bidflow.models.errors import CheckError
-from bidflow.tasks.publish import read_folder
+from bidflow.tasks.outputs.publish import read_folder
 from support.commands import run
-from support.live_days import DAY, NEXT_DAY, PLANT, Desk, madrid, series
+from support.live_days import DAY, NEXT_DAY, Desk, madrid, series
+from support.portfolios import PLANT
 from support.processes import eventually
 from support.webhook import webhook
 
@@ -124,7 +125,7 @@ def test_offers_that_fail_the_physics_recheck_are_not_published(desk, monkeypatc
     def refuse(plan):
         raise CheckError("battery: too full")
 
-    monkeypatch.setattr("bidflow.tasks.bidding.recheck_plan", refuse)
+    monkeypatch.setattr("bidflow.tasks.pipeline.bidding.recheck_plan", refuse)
     assert "too full" in desk.run("bid", status=1).stderr
     assert not desk.day().exists()
 
@@ -220,6 +221,6 @@ def test_the_python_api_gives_the_commands_offers(first_bid):
 
 
 def test_a_run_without_a_day_bids_the_day_it_was_scheduled_for(desk, monkeypatch):
-    monkeypatch.setattr("bidflow.flows.steps.scheduled_for", lambda: madrid(DAY, "11:05").to_pydatetime())
+    monkeypatch.setattr("bidflow.flows.support.task_runs.scheduled_for", lambda: madrid(DAY, "11:05").to_pydatetime())
     run("bid", desk.portfolio, "--out", desk.out, "--data", desk.data)
     assert desk.summary(NEXT_DAY)["late"]

@@ -7,23 +7,24 @@ from pathlib import Path
 
 import pytest
 
-from bidflow.flows import terminal
-from bidflow.flows.artifacts import artifact_key, as_text
-from bidflow.flows.cli import Strategy
-from bidflow.flows.outcome import Outcome
-from bidflow.models.strategies import STRATEGIES
-from bidflow.tasks.examples import EXAMPLES, example_names
-from bidflow.tasks.portfolio_file import load_portfolio, validate_portfolio
+from bidflow.flows.cli.commands import Strategy
+from bidflow.flows.support import terminal
+from bidflow.flows.support.artifacts import artifact_key, as_text
+from bidflow.flows.support.recap import Recap
+from bidflow.models.bidding.strategies import STRATEGIES
+from bidflow.tasks.config.examples import EXAMPLES, example_names
+from bidflow.tasks.config.portfolio_file import load_portfolio, validate_portfolio
 from bidflow.tasks.sources.tokens import find_token
 from support.commands import run
-from support.live_days import DAY, PLANT
+from support.live_days import DAY
+from support.portfolios import PLANT
 from support.webhook import webhook
 
 
 @pytest.fixture
 def portfolio(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("bidflow.flows.runtime.prefect_session", lambda: pytest.fail("Prefect was started"))
+    monkeypatch.setattr("bidflow.flows.cli.launch.prefect_session", lambda: pytest.fail("Prefect was started"))
     Path("portfolio.toml").write_text(f'name = "plant"\n{PLANT}')
     return Path("portfolio.toml")
 
@@ -137,7 +138,7 @@ def test_an_interrupt_is_one_line(capsys):
 
 
 def test_users_text_stays_text_in_the_terminal_and_the_ui(capsys):
-    terminal.show(Outcome("[red]x[/red] :smile:", warnings=["[/]\x1b[2J"]))
+    terminal.show(Recap("[red]x[/red] :smile:", warnings=["[/]\x1b[2J"]))
     printed = capsys.readouterr().out
     assert "[red]x[/red] :smile:" in printed and "[/]" in printed and "\x1b" not in printed
 

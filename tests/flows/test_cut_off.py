@@ -6,27 +6,19 @@ import threading
 
 import pytest
 
-from bidflow.flows import cut_off
-from bidflow.flows.cut_off import Watch
-from bidflow.tasks.portfolio_file import load_portfolio
-from bidflow.tasks.publish import read_folder
+from bidflow.flows.support import cut_off
+from bidflow.flows.support.cut_off import Watch
+from bidflow.tasks.config.portfolio_file import load_portfolio
+from bidflow.tasks.outputs.publish import read_folder
 from bidflow.tasks.reports.day import render_day_report
 from support.commands import run
 from support.live_days import DAY, EVE, NEXT_DAY, Desk, madrid, series
+from support.portfolios import FARM, FEW_SCENARIOS, changed
 from support.services import TOKENS, Services
 from support.webhook import webhook
 
-PLANT = """
-[scenarios]
-paths = 8
-draws = 2
-
-[[assets]]
-name = "wind"
-kind = "wind"
-capacity_mw = 50
-output = { actual = "wind_actual_mw", predictors = ["wind_forecast_mw"], scale = 0.002 }
-"""
+NATIONAL_WIND = '{ actual = "wind_actual_mw", predictors = ["wind_forecast_mw"], scale = 0.002 }'
+PLANT = FEW_SCENARIOS + changed(FARM, output=NATIONAL_WIND)
 FALLBACK = "[operations]\nretry_minutes = 15\nfallback = true"
 NO_FALLBACK = "[operations]\nretry_minutes = 15"
 
@@ -99,7 +91,7 @@ def test_data_in_time_gives_the_usual_bid_and_no_fallback_replaces_it(morning, d
         if failures:
             raise failures.pop()
 
-    monkeypatch.setattr("bidflow.tasks.bidding.recheck_plan", fail_once)
+    monkeypatch.setattr("bidflow.tasks.pipeline.bidding.recheck_plan", fail_once)
     refusal = morning(FALLBACK, status=1).stderr
     assert "unexpected ZeroDivisionError" in refusal and "already holds a full bid" in refusal
     assert read_folder(desk.day(NEXT_DAY)) == published
@@ -116,7 +108,7 @@ def test_a_source_down_past_the_cut_off_fails_and_tells_people_before_the_gate(m
 
 
 def test_a_fallback_is_published_at_the_cut_off_and_marked_everywhere(morning, desk, clock, hook, monkeypatch):
-    monkeypatch.setattr("bidflow.tasks.live_days.render_day_report", render_day_report)
+    monkeypatch.setattr("bidflow.tasks.live.days.render_day_report", render_day_report)
     ran = morning(FALLBACK)
 
     summary, offers = desk.summary(NEXT_DAY), desk.table("offers.csv", NEXT_DAY)

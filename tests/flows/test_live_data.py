@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from bidflow.models.calendar import Day
-from bidflow.tasks.examples import example_path
-from bidflow.tasks.portfolio_file import load_portfolio
+from bidflow.tasks.config.examples import example_path
+from bidflow.tasks.config.portfolio_file import load_portfolio
 from support.commands import run
 from support.live import DAY, live  # noqa: F401
 from support.services import TOKENS, weather

@@ -1,7 +1,8 @@
 import pytest
 
 from support.commands import run
-from support.live_days import DAY, EVE, PLANT, cleared_mw, hourly, madrid, series
+from support.live_days import DAY, EVE, cleared_mw, hourly, madrid, series
+from support.portfolios import PLANT
 
 MARKETS = '[reserve]\nproduct = "up_down"\ncall_share = 0\n[intraday]'
 

@@ -10,8 +10,8 @@ from filelock import FileLock
 from prefect import get_client
 from prefect.settings import temporary_settings
 
-from bidflow.flows.local_server import LocalServer
-from bidflow.flows.runtime import address_file, connected_to, prefect_session, served_api_url
+from bidflow.flows.server.local_server import LocalServer
+from bidflow.flows.server.session import address_file, connected_to, prefect_session, served_api_url
 from bidflow.models.errors import BidflowError, InputError
 from support.processes import environment, eventually, has_ended
 from support.webhook import webhook

@@ -6,12 +6,13 @@ import pytest
 from bidflow.flows.settle import settle
 from bidflow.models.calendar import ONE_DAY
 from bidflow.models.errors import BidflowError
-from bidflow.tasks.live_days import publish_rebid
-from bidflow.tasks.live_state import start_for_bid
-from bidflow.tasks.portfolio_file import load_portfolio
-from bidflow.tasks.publish import Outputs, read_folder
-from bidflow.tasks.record import PublishedDay
-from support.live_days import DAY, NEXT_DAY, PLANT, cleared_mw, hourly, madrid, series
+from bidflow.tasks.config.portfolio_file import load_portfolio
+from bidflow.tasks.live.days import publish_rebid
+from bidflow.tasks.live.state import start_for_bid
+from bidflow.tasks.outputs.publish import Outputs, read_folder
+from bidflow.tasks.outputs.record import PublishedDay
+from support.live_days import DAY, NEXT_DAY, cleared_mw, hourly, madrid, series
+from support.portfolios import PLANT
 
 
 def test_realised_cash_follows_from_the_files_under_the_recorded_portfolio(desk_with_bid):
@@ -41,9 +42,11 @@ def test_realised_cash_follows_from_the_files_under_the_recorded_portfolio(desk_
 
 def test_a_scheduled_settlement_passes_over_days_before_the_first_bid_but_not_a_missing_one(desk_with_bid, monkeypatch):
     desk = desk_with_bid
-    monkeypatch.setattr("bidflow.flows.steps.scheduled_for", lambda: madrid(DAY, "09:00").to_pydatetime())
+    monkeypatch.setattr("bidflow.flows.support.task_runs.scheduled_for", lambda: madrid(DAY, "09:00").to_pydatetime())
     assert "nothing to settle" in settle(desk.portfolio, out=desk.out, data=[desk.data]).title
-    monkeypatch.setattr("bidflow.flows.steps.scheduled_for", lambda: madrid(DAY + 2 * ONE_DAY, "09:00").to_pydatetime())
+    monkeypatch.setattr(
+        "bidflow.flows.support.task_runs.scheduled_for", lambda: madrid(DAY + 2 * ONE_DAY, "09:00").to_pydatetime()
+    )
     with pytest.raises(BidflowError, match=f"No bid for {NEXT_DAY}"):
         settle(desk.portfolio, out=desk.out, data=[desk.data])
 

@@ -5,11 +5,11 @@ from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.states import Running
 
-from bidflow.flows.served import Served, pause_the_rest
-from bidflow.flows.supervisor import Supervisor
+from bidflow.flows.server.served import Served, pause_the_rest
+from bidflow.flows.server.supervisor import Supervisor
 from bidflow.models.calendar import in_utc
-from bidflow.tasks.portfolio_file import validate_portfolio
-from bidflow.tasks.publish import Outputs
+from bidflow.tasks.config.portfolio_file import validate_portfolio
+from bidflow.tasks.outputs.publish import Outputs
 from support.webhook import webhook
 
 WIND = {"name": "wind", "kind": "wind", "capacity_mw": 5, "output": {"actual": "wind_mw"}}

@@ -8,59 +8,37 @@ import tomllib
 
 from bidflow.expectations.suite import Suite, Validation
 from bidflow.models.portfolio.schema import Portfolio
-from bidflow.models.simulation import simulate_market
+from bidflow.models.simulation.market import simulate_market
 from bidflow.tasks.backfill.day import run_day
 from bidflow.tasks.backfill.fingerprints import setup_fingerprint
 from bidflow.tasks.backfill.month import Backfill, months_of, skip_unchanged
 from bidflow.tasks.backfill.results import publish_results
-from bidflow.tasks.inputs import load_inputs
-from bidflow.tasks.portfolio_file import load_portfolio
-from bidflow.tasks.publish import Outputs
+from bidflow.tasks.config.portfolio_file import load_portfolio
+from bidflow.tasks.inputs.loading import load_inputs
+from bidflow.tasks.outputs.publish import Outputs
+from support.portfolios import BATTERY, FARM, FEW_SCENARIOS, GAS, changed
 
 DAYS = ["2024-03-29", "2024-03-30", "2024-03-31", "2024-04-01", "2024-04-02"]  # the 31st has 23 hours
 
-SMALL = """
-name = "plant"
-
-[scenarios]
-paths = 4
-draws = 2
-tree = { day_ahead = 2, imbalance = 1, wind = 2, samples = 200 }
-
-[[assets]]
-name = "wind"
-kind = "wind"
-capacity_mw = 30
-output = { actual = "farm_mw", predictors = ["vendor_mw"] }
-
-[[assets]]
-name = "battery"
-kind = "battery"
-charge_mw = 10
-discharge_mw = 8
-energy_mwh = 40
-charge_efficiency = 0.9
-discharge_efficiency = 0.95
-initial_mwh = 20
-final_mwh = 6
-wear_cost_eur_mwh = 2
-"""
-
-FLEET = f"""{SMALL}
-[[assets]]
-name = "gas"
-kind = "thermal"
-min_mw = 10
-max_mw = 50
-cost = {{ quadratic_eur_mw2h = 0.05, linear_eur_mwh = 60, fixed_eur_h = 80 }}
-ramp_up_mw_h = 12
-ramp_down_mw_h = 12
-start_up_mw = 15
-shut_down_mw = 20
-start_up_cost_eur = 150
-min_up_h = 9
-min_down_h = 5
-"""
+SMALL = (
+    'name = "plant"'
+    + changed(FEW_SCENARIOS, paths=4)
+    + changed(FARM, capacity_mw=30, output='{ actual = "farm_mw", predictors = ["vendor_mw"] }')
+    + changed(BATTERY, discharge_mw=8, charge_efficiency=0.9, initial_mwh=20, final_mwh=6, wear_cost_eur_mwh=2)
+)
+# Its limits reach over midnight.
+FLEET = SMALL + changed(
+    GAS,
+    max_mw=50,
+    cost="{ quadratic_eur_mw2h = 0.05, linear_eur_mwh = 60, fixed_eur_h = 80 }",
+    ramp_up_mw_h=12,
+    ramp_down_mw_h=12,
+    start_up_mw=15,
+    shut_down_mw=20,
+    start_up_cost_eur=150,
+    min_up_h=9,
+    min_down_h=5,
+)
 
 
 def without_slow_steps(monkeypatch):

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidflow.models.calendar import Day
-from bidflow.models.offers import make_offers
-from bidflow.models.optimise.plan import optimise
-from bidflow.models.physics import recheck_plan
+from bidflow.models.planning.offers import make_offers
+from bidflow.models.planning.physics import recheck_plan
+from bidflow.models.planning.plan import optimise
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.models.scenarios.scenario_set import ScenarioSet
 from bidflow.models.series import DAY_AHEAD_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from typer.testing import CliRunner
 
-from bidflow.flows.cli import app
+from bidflow.flows.cli.commands import app
 
 
 @dataclass(frozen=True)

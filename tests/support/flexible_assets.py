@@ -5,8 +5,7 @@ import datetime as dt
 import numpy as np
 
 from bidflow.models.calendar import Day
-
-from .cases import (
+from support.cases import (
     HOURLY,
     LONG_HOURLY,
     LONG_QUARTER_HOURLY,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bidflow.models.forecast.build import make_forecast
-from bidflow.models.gate import known_at_gate
+from bidflow.models.inputs.gate import known_at_gate
 from support.plants import DAY
 
 PRICE = "day_ahead_price_eur_mwh"

@@ -5,8 +5,8 @@ import datetime as dt
 import pytest
 
 from bidflow.models.calendar import in_utc
-from bidflow.tasks.inputs import load_inputs
-from bidflow.tasks.portfolio_file import validate_portfolio
+from bidflow.tasks.config.portfolio_file import validate_portfolio
+from bidflow.tasks.inputs.loading import load_inputs
 from bidflow.tasks.sources import filling
 from support.services import TOKENS, Services
 

@@ -7,45 +7,13 @@ import tomllib
 
 import pandas as pd
 
-from bidflow.models.simulation import simulate_market
-from bidflow.tasks.portfolio_file import validate_portfolio
-
-from .commands import run
+from bidflow.models.simulation.market import simulate_market
+from bidflow.tasks.config.portfolio_file import validate_portfolio
+from support.commands import run
+from support.portfolios import PLANT
 
 DAY = dt.date(2024, 3, 12)
 EVE, NEXT_DAY = DAY - dt.timedelta(days=1), DAY + dt.timedelta(days=1)
-
-PLANT = """
-[scenarios]
-paths = 8
-draws = 2
-
-[[assets]]
-name = "wind"
-kind = "wind"
-capacity_mw = 60
-output = { actual = "farm_mw", predictors = ["farm_forecast_mw"] }
-
-[[assets]]
-name = "battery"
-kind = "battery"
-charge_mw = 10
-discharge_mw = 10
-energy_mwh = 40
-initial_mwh = 10
-
-[[assets]]
-name = "gas"
-kind = "thermal"
-min_mw = 10
-max_mw = 30
-cost = { linear_eur_mwh = 20 }
-ramp_up_mw_h = 10
-ramp_down_mw_h = 10
-start_up_mw = 10
-start_up_cost_eur = 100
-min_up_h = 3
-"""
 
 
 @functools.cache

@@ -4,10 +4,10 @@ import datetime as dt
 
 from bidflow.models.calendar import Day
 from bidflow.models.forecast.build import make_forecast
-from bidflow.models.gate import known_at_gate
-from bidflow.models.simulation import simulate_market
-from bidflow.tasks.examples import example_path
-from bidflow.tasks.portfolio_file import load_portfolio, validate_portfolio
+from bidflow.models.inputs.gate import known_at_gate
+from bidflow.models.simulation.market import simulate_market
+from bidflow.tasks.config.examples import example_path
+from bidflow.tasks.config.portfolio_file import load_portfolio, validate_portfolio
 
 DAY = Day.of(dt.date(2026, 12, 23), 60)
 _SOURCES = ("day_ahead", "reserve", "intraday", "imbalance", "wind", "sun", "load")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bidflow.models.calendar import Day
 from bidflow.models.portfolio.schema import Portfolio
-from bidflow.models.simulation import simulate_market
+from bidflow.models.simulation.market import simulate_market
 
 DAY = Day.of(dt.date(2024, 6, 12))
 FARM = {"name": "farm", "kind": "wind", "capacity_mw": 20, "output": {"actual": "farm_mw", "predictors": ["vendor_mw"]}}

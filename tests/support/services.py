@@ -20,9 +20,9 @@ from urllib.parse import parse_qsl, urlsplit
 import pandas as pd
 
 from bidflow.models.calendar import MADRID, ONE_DAY, Day
-from bidflow.models.simulated_weather import Clock, Weather
-from bidflow.models.simulation import simulate_market
-from bidflow.tasks.portfolio_file import validate_portfolio
+from bidflow.models.simulation.market import simulate_market
+from bidflow.models.simulation.weather import Clock, Weather
+from bidflow.tasks.config.portfolio_file import validate_portfolio
 
 TOKENS = {
     "ESIOS_TOKEN": "esios-0f3a9c77",

@@ -11,7 +11,7 @@ from ...scenarios.scenario_set import ScenarioSet, Source
 from ...series import DAY_AHEAD_PRICE
 
 if TYPE_CHECKING:
-    from ...optimise.block import AssetBlock
+    from ...program.block import AssetBlock
     from .plant import Csp, Ramp
 
 _SUN: frozenset[Source] = frozenset({"sun"})
@@ -70,13 +70,8 @@ class _Plant:
         return due
 
     def commitment(self) -> None:
-        """on(t) - on(t-1) = start - stop; the starts of the last min_up periods <= on; the stops likewise <= off"""
-        on, start, stop, block = self.on, self.start, self.stop, self.block
         up, down = (max(self.day.periods_in(hours), 1) for hours in (self.plant.min_up_h, self.plant.min_down_h))
-        earlier = [block.state["on"], *on]
-        block.constrain("switch", lambda t: on[t] - earlier[t] == start[t] - stop[t])
-        block.constrain("min_up", lambda t: sum(start[max(t - up + 1, 0) : t + 1]) <= on[t])
-        block.constrain("min_down", lambda t: sum(stop[max(t - down + 1, 0) : t + 1]) <= 1 - on[t])
+        self.block.switch(self.on, self.start, self.stop, up, down)
 
     def heat(self) -> None:
         """direct + to_store <= field; min x on <= direct + from_store <= max x on; the store's balance"""

@@ -11,10 +11,8 @@ from pydantic import Field, model_validator
 
 from ...arrays import Floats
 from ...calendar import Day
-from ...portfolio.section import Capacity, Cost, Hours, Megawatts, Name, Section, Share
-from ...portfolio.sources import Site
-from ..base import Asset, Merit, Metered, State, Trace, Uncertain
-from ..hourly import HourlyMegawatts
+from ...section import Capacity, Cost, HourlyMegawatts, Hours, Megawatts, Name, Section, Share
+from ..base import Asset, Merit, Metered, Site, State, Trace, Uncertain
 from ..operator import Operator, Shift
 from ..thermal.limits import LONG_AGO_H
 from .delivery import CspOperator
@@ -24,7 +22,7 @@ from .recheck import recheck_plant
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ...optimise.block import AssetBlock
+    from ...program.block import AssetBlock
 
 
 class Ramp(Section):

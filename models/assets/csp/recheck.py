@@ -9,8 +9,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...calendar import Day
-from ..base import State, Trace
-from ..recheck import TOLERANCE, before, within
+from ..base import TOLERANCE, State, Trace, before, within
 
 if TYPE_CHECKING:
     from .plant import Csp

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...arrays import Floats
-from ...portfolio.section import Capacity, Cost, Price, Section
+from ...section import Capacity, Cost, Price, Section
 
 _LINEARISATION_ERROR_SHARE = 0.001  # of the cost at full output
 _MAX_SEGMENTS = 12

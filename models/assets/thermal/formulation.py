@@ -16,7 +16,7 @@ from ...arrays import Floats
 from .limits import limits_of
 
 if TYPE_CHECKING:
-    from ...optimise.block import AssetBlock
+    from ...program.block import AssetBlock
     from .unit import Thermal
 
 
@@ -60,12 +60,8 @@ class _Unit:
         return min(self.unit.max_mw - self.unit.min_mw, (ramp_mw_h or math.inf) * self.block.reserve.response_h)
 
     def commitment(self) -> None:
-        """on(t) - on(t-1) = start - stop; the starts of the last min_up periods <= on; the stops likewise <= off"""
-        on, start, stop, limits, block = self.on, self.start, self.stop, self.limits, self.block
-        earlier = [float(limits.was_on), *on]
-        block.constrain("switch", lambda t: on[t] - earlier[t] == start[t] - stop[t])
-        block.constrain("min_up", lambda t: sum(start[max(t - limits.min_up + 1, 0) : t + 1]) <= on[t])
-        block.constrain("min_down", lambda t: sum(stop[max(t - limits.min_down + 1, 0) : t + 1]) <= 1 - on[t])
+        on, limits, block = self.on, self.limits, self.block
+        block.switch(on, self.start, self.stop, limits.min_up, limits.min_down)
         if self.unit.must_run:
             down = np.flatnonzero(limits.available_mw == 0)
             stops = down[np.diff(down, prepend=-2) > 1]

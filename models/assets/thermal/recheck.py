@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...calendar import Day
-from ..base import State, Trace
-from ..recheck import TOLERANCE, before, within
+from ..base import TOLERANCE, State, Trace, before, within
 
 if TYPE_CHECKING:
     from .unit import Thermal

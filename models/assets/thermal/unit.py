@@ -11,8 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ...arrays import Floats
 from ...calendar import Day
-from ...portfolio.markets import KG_PER_LB, Pollutant
-from ...portfolio.section import Capacity, Cost, Hours, Megawatts
+from ...section import KG_PER_LB, Capacity, Cost, Hours, Megawatts, Pollutant
 from ..base import Asset, Merit, State, Trace
 from ..operator import Operator, Shift
 from .curves import CostCurve, EmissionCurve, Segments, segment_count
@@ -22,7 +21,7 @@ from .limits import LONG_AGO_H, limits_of
 from .recheck import recheck_headroom, recheck_unit
 
 if TYPE_CHECKING:
-    from ...optimise.block import AssetBlock
+    from ...program.block import AssetBlock
 
 Costs = Annotated[
     tuple[Cost, ...], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else (value,))

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from bidflow.models.optimise.plan import Infeasible
-from bidflow.models.portfolio.sources import Site
+from bidflow.models.assets.base import Site
+from bidflow.models.planning.plan import Infeasible
 from support.cases import HOURLY, WIND, bid_and_settle, checked_plan, portfolio_of, scenarios_of
 from support.flexible_assets import CSP, by_hour, two_days
 

@@ -13,7 +13,7 @@ import pytest
 
 from bidflow.models.calendar import Day
 from bidflow.models.forecast.build import make_forecast
-from bidflow.models.gate import known_at_gate
+from bidflow.models.inputs.gate import known_at_gate
 from bidflow.models.portfolio.schema import Portfolio
 from support.cases import checked_plan
 from support.plants import market

@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 from bidflow.models.assets.kinds import AnyAsset
-from bidflow.models.forecast.build import make_forecast
-from bidflow.models.offers import make_offers
-from bidflow.models.optimise.plan import optimise
-from bidflow.models.outcome import actual_outcome
+from bidflow.models.inputs.actual import actual_outcome
 from bidflow.models.settlement.settle import settle
-from bidflow.tasks.bidding import Findings, check_offers, checked_scenarios, know
+from bidflow.tasks.pipeline.bidding import Findings, Situation, know, make_bid
+from bidflow.tasks.pipeline.stopwatch import Stopwatch
 from support.cases import (
     BATTERY,
     HOURLY,
@@ -61,10 +59,8 @@ def test_every_kind_together_bids_a_100_period_day_and_passes_every_check():
     portfolio = portfolio_of(*assets, sites=[SITE], scenarios={"paths": 2, "draws": 2}, solver={"gap": 0.03}, **tables)
     day, findings, states = LONG_QUARTER_HOURLY, Findings(), portfolio.initial_states()
     table = market(portfolio, day, days=60)
-    forecast = make_forecast(portfolio, know(table, portfolio, day, findings), day)
-    plan = optimise(portfolio, checked_scenarios(forecast.scenarios, portfolio, findings), states)
-    offers = make_offers(plan)
-    check_offers(plan, offers, findings)
+    bid = make_bid(Situation(portfolio, day, know(table, portfolio, day, findings), states), findings, Stopwatch())
+    plan, offers, forecast = bid.plan, bid.offers, bid.forecast
     settled = settle(portfolio, offers, states, actual_outcome(table, portfolio, day)[0], forecast, "planned")
 
     assert len(findings.validations) == 3 and not plan.deadline_hit

@@ -3,8 +3,8 @@ import pytest
 from pydantic import ValidationError
 
 from bidflow.models.markets.curves import cleared_mw
-from bidflow.models.optimise.plan import Infeasible
-from bidflow.models.reliability import measure_reliability
+from bidflow.models.planning.plan import Infeasible
+from bidflow.models.settlement.reliability import measure_reliability
 from support.cases import QUARTER_HOURLY, THERMAL, WIND, bid_and_settle, checked_plan, portfolio_of, scenarios_of
 from support.flexible_assets import LOAD, by_hour, two_days
 

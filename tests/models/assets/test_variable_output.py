@@ -3,7 +3,7 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from bidflow.models.portfolio.sources import Site
+from bidflow.models.assets.base import Site
 from support.cases import HOURLY, PV, WIND, bid_and_settle, checked_plan, portfolio_of, scenarios_of
 
 LEVELS = {"wind.available_mw": np.arange(0.5, 100)[:, None]}

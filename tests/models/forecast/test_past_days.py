@@ -6,7 +6,7 @@ import pytest
 from bidflow.models.calendar import Day
 from bidflow.models.errors import MissingDataError
 from bidflow.models.forecast.build import last_known_day
-from bidflow.models.gate import known_at_gate
+from bidflow.models.inputs.gate import known_at_gate
 from bidflow.models.series import SURPLUS_PRICE, on_day
 from support.forecasts import ASSUMED, PRICE, forecast_of
 from support.plants import DAY, FARM, PV_AT_SITE, SITE, market, plant, put

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from bidflow.models.offers import make_offers
-from bidflow.models.rebid import rebid
+from bidflow.models.planning.offers import make_offers
 from bidflow.models.settlement.settle import settle
 from support.cases import WIND, FixedForecast, checked_plan, portfolio_of, scenarios_of
+from support.day_bids import rebid
 
 
 def day(wind_mw, intraday_eur_mwh):

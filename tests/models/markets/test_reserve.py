@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from bidflow.models.markets.curves import cleared_mw
-from bidflow.models.offers import make_offers
-from bidflow.models.rebid import rebid
+from bidflow.models.planning.offers import make_offers
 from bidflow.models.settlement.settle import settle
 from support.cases import (
     BATTERY,
@@ -19,6 +18,7 @@ from support.cases import (
     random_prices,
     scenarios_of,
 )
+from support.day_bids import rebid
 
 RUNNING = THERMAL | {"max_reserve_mw": 30, "initial_on": True}
 PRICES = {"reserve_up_price_eur_mw": 15, "reserve_down_price_eur_mw": 4}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bidflow.models.errors import CheckError
-from bidflow.models.offers import Offers, make_offers
-from bidflow.models.physics import recheck_plan
+from bidflow.models.planning.offers import Offers, make_offers
+from bidflow.models.planning.physics import recheck_plan
 from bidflow.models.settlement.settle import settle
 from support.cases import (
     BATTERY,

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bidflow.models.optimise.plan import optimise
+from bidflow.models.planning.plan import optimise
 from bidflow.models.studies import information
 from bidflow.models.studies.arrangements import arrangements
 from bidflow.models.studies.comparison import comparable, compare_arrangements, step_count

@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bidflow.models.bidding.risk import measure_risk
 from bidflow.models.errors import InputError
-from bidflow.models.optimise.plan import Planner, optimise
-from bidflow.models.optimise.problem import Goal
-from bidflow.models.physics import recheck_plan
-from bidflow.models.risk import measure_risk
+from bidflow.models.planning.offers import make_offers
+from bidflow.models.planning.physics import recheck_plan
+from bidflow.models.planning.plan import Planner, optimise
+from bidflow.models.planning.problem import Goal
 from bidflow.models.studies.aims import check_front
 from bidflow.models.studies.choice import dominators
 from bidflow.models.studies.daily import chosen_from, plan_day
@@ -193,7 +194,12 @@ def test_delivery_keeps_to_the_chosen_emissions_although_a_surplus_would_pay(cap
         *FLEET, imbalance={"spread_weight": 1}, frontier={"choose": "limits", "max_emissions_kg": cap_kg}
     )
     planned = chosen_from(front_of(portfolio, FLAT, "emissions"))
-    risk = measure_risk(portfolio, planned.offers(), portfolio.initial_states(), FixedForecast(FLAT))
+    risk = measure_risk(
+        portfolio,
+        make_offers(planned.plan, steer_eur_kg=planned.steer_eur_kg),
+        portfolio.initial_states(),
+        FixedForecast(FLAT),
+    )
     assert risk.emissions_kg == pytest.approx(cap_kg, abs=10)
     assert risk.expected_profit_eur == pytest.approx(planned.plan.planned_profit_eur, abs=100)
     assert not planned.risk_warnings(risk)

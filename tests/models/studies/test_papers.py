@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from bidflow.models.portfolio.markets import KG_PER_LB
+from bidflow.models.section import KG_PER_LB
 from bidflow.models.studies.comparison import comparable, plan_in_turn
 from bidflow.models.studies.setting import with_value
 from bidflow.models.studies.sweep import coordination
-from bidflow.tasks.portfolio_file import validate_portfolio
+from bidflow.tasks.config.portfolio_file import validate_portfolio
 from support.papers import example, forecast_of
 
 

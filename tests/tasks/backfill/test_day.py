@@ -5,8 +5,8 @@ from collections import defaultdict
 
 import pytest
 
+from bidflow.models.bidding.strategies import STRATEGIES
 from bidflow.models.errors import CheckError
-from bidflow.models.strategies import STRATEGIES
 from support.backfills import DAYS, FLEET, Plant, read_csv, without_slow_steps
 
 MARCH = DAYS[:3]
@@ -157,7 +157,7 @@ def test_a_plan_that_fails_its_recheck_publishes_no_offers_and_spares_the_other_
             raise CheckError("=the battery overflows")
 
     without_slow_steps(monkeypatch)
-    monkeypatch.setattr("bidflow.tasks.bidding.recheck_plan", refuse_many_scenarios)
+    monkeypatch.setattr("bidflow.tasks.pipeline.bidding.recheck_plan", refuse_many_scenarios)
     plant = Plant(tmp_path)
     plant.run(DAYS[0], DAYS[0], ["stochastic", "point"])
     marked = [(row["status"], row["cause"], bool(row["realised_profit_eur"])) for row in plant.results()]

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from bidflow.models.errors import InputError
+from bidflow.models.errors import BidflowError, InputError
 from bidflow.tasks.backfill import fingerprints
 from bidflow.tasks.backfill.day import DayResult, failure
 from bidflow.tasks.backfill.fingerprints import code_fingerprint
@@ -157,3 +157,9 @@ def test_two_runs_at_once_leave_the_results_of_both(plant, tmp_path):
         assert all(len(run.result()) == 2 * len(DAYS) for run in runs)
     plant.run(strategies=["naive", "paper"])
     assert both.published() == plant.published()
+
+
+def test_a_pattern_that_matches_no_source_file_is_an_error(monkeypatch):
+    monkeypatch.setattr(fingerprints, "_CODE", (*fingerprints._CODE, "tasks/moved/*.py"))
+    with pytest.raises(BidflowError, match="tasks/moved"):
+        fingerprints.code_fingerprint.__wrapped__()

@@ -10,9 +10,9 @@ import pytest
 from bidflow.models.calendar import ONE_DAY, Day
 from bidflow.models.errors import InputError
 from bidflow.models.series import on_day
-from bidflow.tasks.gathering import fetch_span
+from bidflow.tasks.inputs.gathering import fetch_span
 from bidflow.tasks.sources.http import RefusedError, SourceError
-from bidflow.tasks.store import Store
+from bidflow.tasks.store.parquet import Store
 from support.live import DAY, FARM, SITE
 from support.services import Answer, market, weather
 

@@ -14,7 +14,7 @@ import pytest
 from bidflow.models.calendar import ONE_DAY, Day
 from bidflow.models.errors import BidflowError, InputError
 from bidflow.models.series import on_day
-from bidflow.tasks.inputs import load_inputs
+from bidflow.tasks.inputs.loading import load_inputs
 from support.live import DAY
 from support.services import market
 

@@ -1,0 +1,5 @@
+"""The command line. Only `main` is public."""
+
+from .commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""Private. Hosting Prefect: the local server, its database, the runners and `serve`."""

@@ -1,0 +1,63 @@
+"""A portfolio's deployments on a Prefect server."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterTags
+from prefect.deployments.runner import RunnerDeployment
+from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
+
+from ...deployments.schedules import cron
+from ...models.calendar import MADRID
+from ...models.portfolio.schema import Portfolio
+
+TAG = "bidflow-serve"
+
+
+@dataclass
+class Served:
+    """One portfolio, and what its runs are started with."""
+
+    portfolio: Portfolio
+    path: Path
+    out: Path
+    data: Sequence[Path] = ()
+    simulated: bool = False
+    jobs: dict[UUID, str] = field(default_factory=dict)  # by deployment, once registered
+
+    def deployment(self, job: str, time: dt.time | None = None) -> RunnerDeployment:
+        """The flow of this name, started daily at `time` or else on demand."""
+        parameters: dict[str, Any] = {"portfolio": str(self.path), "out": str(self.out), "simulated": self.simulated}
+        if self.data:
+            parameters["data"] = [str(path) for path in self.data]
+        return RunnerDeployment.from_flow(
+            getattr(import_module(f"..{job}", __package__), job),
+            name=self.portfolio.name,
+            schedule=None if time is None else Cron(cron(time), timezone=MADRID.key, slug="daily"),
+            parameters=parameters,
+            tags=[TAG],
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+
+
+def pause_the_rest(client: SyncPrefectClient, served: Sequence[Served], *, own_server: bool) -> None:
+    """Pauses what an earlier `serve` left, whose runs would pile up unserved.
+
+    On a shared server, other portfolios may belong to a `serve` elsewhere, so they are left alone.
+    """
+    names = {one.portfolio.name for one in served}
+    current = {deployment for one in served for deployment in one.jobs}
+    for deployment in client.read_deployments(
+        deployment_filter=DeploymentFilter(tags=DeploymentFilterTags(all_=[TAG]))
+    ):
+        if deployment.id not in current and not deployment.paused and (own_server or deployment.name in names):
+            client.pause_deployment(deployment.id)

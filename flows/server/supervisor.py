@@ -1,0 +1,116 @@
+"""Watches over one served portfolio's runs, for the failures that no run can report itself."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable
+from contextlib import suppress
+from uuid import UUID
+
+import httpx
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun, StateType
+from prefect.exceptions import ObjectNotFound
+from prefect.states import Crashed, Scheduled
+
+from ...deployments.schedules import daily_times, day_for
+from ...models.calendar import GATE_TIME, MADRID, ONE_DAY, in_utc
+from ...tasks.notify import notify
+from ...tasks.outputs.publish import Outputs
+from ..support.alerts import cause_of
+from .served import Served
+
+_STARTED = (StateType.PENDING, StateType.RUNNING, StateType.CANCELLING)
+_FINISHED = (StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED)
+# Registering a deployment drops its future runs, and the scheduler can take a minute to put them back.
+_SCHEDULER_DELAY = dt.timedelta(seconds=90)
+
+
+class Supervisor:
+    def __init__(self, client: SyncPrefectClient, served: Served, say: Callable[[str], None], now: dt.datetime) -> None:
+        self._client, self._served, self._say = client, served, say
+        self._operations, self._name = served.portfolio.operations, served.portfolio.name
+        self._started = self._reported_until = now
+        self._reported: set[UUID] = set()
+        self._caught_up = False
+        self._alarmed_for: dt.date | None = None
+
+    def close_interrupted_runs(self) -> None:
+        """Marks as crashed what a killed `serve` left running. Call it before any run is started."""
+        for run in self._runs(_STARTED):
+            cause = "bidflow serve was killed, or its machine stopped, while this run was in progress."
+            self._client.set_flow_run_state(run.id, Crashed(message=cause), force=True)
+            self.tell(f"{run.name} crashed", cause, show=False)
+
+    def tell_of_cancelled_runs(self) -> None:
+        """For when we are told to stop, which may be the machine's doing and not a person's."""
+        with suppress(httpx.HTTPError):
+            for run in self._runs(_STARTED):
+                self.tell(f"{run.name} is cancelled", "bidflow serve was stopped while this run was in progress.")
+
+    def look(self, now: dt.datetime) -> None:
+        """Called every few seconds."""
+        self._report_finished_runs(now)
+        today = now.astimezone(MADRID).date()
+        due, gate = in_utc(today, self._operations.bid_time), in_utc(today, GATE_TIME)
+        if not self._caught_up and due <= min(now, self._started + _SCHEDULER_DELAY) and now < gate:
+            self._caught_up = True
+            self._catch_up(today + ONE_DAY, due)
+        # A run in progress raises its own alarm. This is for one that never started, or has ended without a bid.
+        if self._operations.alarm(today + ONE_DAY) <= now < gate and self._alarmed_for != today:
+            self._alarmed_for = today
+            self._alarm(today + ONE_DAY, gate - now)
+        with suppress(httpx.HTTPStatusError, ObjectNotFound):  # a changed schedule deletes its coming runs
+            self._name_coming_runs()
+
+    def tell(self, subject: str, body: str, *, show: bool = True) -> None:
+        if show:
+            self._say(f"{subject}: {body}")
+        for problem in notify(self._operations, f"bidflow: {subject}", body):
+            self._say(problem)
+
+    def _catch_up(self, day: dt.date, due: dt.datetime) -> None:
+        """Started after the bid's time and before the gate: make today's bid now."""
+        bid = next(deployment for deployment, job in self._served.jobs.items() if job == "bid")
+        unfinished = self._runs((StateType.SCHEDULED, *_STARTED))
+        if self._is_published(day) or any(r.deployment_id == bid and r.expected_start_time == due for r in unfinished):
+            return
+        name = f"{self._name} bid {day}"
+        self._client.create_flow_run_from_deployment(bid, state=Scheduled(scheduled_time=due), name=name)
+        self._say(f"{name} was due at {self._operations.bid_time:%H:%M} and the gate is still open: starting it now.")
+
+    def _alarm(self, day: dt.date, left: dt.timedelta) -> None:
+        running = any(
+            self._served.jobs[r.deployment_id] == "bid" for r in self._runs((StateType.RUNNING,)) if r.deployment_id
+        )
+        if not running and not self._is_published(day):
+            minutes = int(left.total_seconds() // 60)
+            self.tell(f"{self._name} has no bid for {day}", f"The gate closes in {minutes} minutes.")
+
+    def _is_published(self, day: dt.date) -> bool:
+        # Not through the publishing lock, which a hung run may hold.
+        return (Outputs(self._served.out, self._name).root / str(day) / "offers.csv").is_file()
+
+    def _report_finished_runs(self, now: dt.datetime) -> None:
+        for run in self._runs(_FINISHED, end_time={"after_": self._reported_until - dt.timedelta(minutes=5)}):
+            assert run.state
+            if run.id not in self._reported and run.state.timestamp >= self._started:
+                self._reported.add(run.id)
+                cause = "" if run.state.is_completed() else f": {cause_of(run.state)}"
+                self._say(f"{run.name} {run.state.type.value.lower()}{cause}")
+        self._reported_until = now
+
+    def _name_coming_runs(self) -> None:
+        """Prefect gives a scheduled run a random name until it starts."""
+        for run in self._runs((StateType.SCHEDULED,)):
+            assert run.deployment_id and run.expected_start_time
+            job = self._served.jobs[run.deployment_id]
+            if run.auto_scheduled and job in daily_times(self._served.portfolio):
+                day = run.parameters.get("day") or day_for(self._served.portfolio, job, run.expected_start_time)
+                if run.name != (name := f"{self._name} {job} {day}"):
+                    self._client.set_flow_run_name(run.id, name)
+
+    def _runs(self, states: tuple[StateType, ...], **criteria: object) -> list[FlowRun]:
+        criteria |= {"deployment_id": {"any_": list(self._served.jobs)}, "state": {"type": {"any_": states}}}
+        return self._client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(criteria))

@@ -1,0 +1,1 @@
+"""Private. One auction's bid: strategies, positions so far, and risk."""

@@ -1,0 +1,1 @@
+"""Private. A portfolio's model, its solution, and the offers cut from it."""

@@ -1,0 +1,106 @@
+"""Puts a portfolio's assets and markets into one day model."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..assets.base import Asset, States
+from ..markets import day_ahead, imbalance, intraday, reserve
+from ..program.block import AssetBlock, Terms
+from ..program.day_model import STAGES, DayModel
+from ..program.expansion import Overrides
+from ..scenarios.scenario_set import ScenarioSet
+
+if TYPE_CHECKING:
+    from ..portfolio.schema import Portfolio
+
+
+def leaders(portfolio: Portfolio, states: States, overrides: Overrides) -> dict[str, str]:
+    """For each asset, the first one that differs from it in name alone.
+
+    Making such twins act alike leaves the relaxation's optimum unchanged, by symmetry, so it still bounds the
+    unrestricted model; and each twin's schedule is its leader's, so it is always feasible.
+    """
+    first: dict[str, str] = {}
+
+    def identity(asset: Asset) -> str:
+        own = f"{asset.name}/"
+        fixed = {
+            name.removeprefix(own): np.asarray(low).tolist()
+            for name, (low, _) in overrides.items()
+            if name.startswith(own)
+        }
+        return asset.model_dump_json(exclude=None if asset.uncertain() else {"name"}) + repr(
+            (states[asset.name], fixed)
+        )
+
+    return {asset.name: first.setdefault(identity(asset), asset.name) for asset in portfolio.assets}
+
+
+def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leader: dict[str, str]) -> DayModel:
+    model = DayModel(scenarios.day)
+    terms = reserve.terms(portfolio, scenarios)
+    stages = portfolio.decisions
+    shared = Terms(
+        STAGES[stages.dispatch],
+        STAGES[stages.commitment],
+        STAGES[stages.storage_mode],
+        terms,
+        portfolio.emissions.price_eur_kg,
+        partial(imbalance.curtailment_weight, portfolio.imbalance),
+    )
+    counts = Counter(leader.values())
+    blocks: dict[str, list[AssetBlock]] = {}
+    sold_mw = {}
+    for unit, assets in portfolio.units.items():
+        blocks[unit] = []
+        for asset in assets:
+            if asset.name in counts:
+                blocks[unit].append(AssetBlock(model, shared, asset, states[asset.name], counts[asset.name]))
+                asset.plan(blocks[unit][-1])
+        sold_mw[unit] = day_ahead.offer(model, portfolio, unit, states)
+        if portfolio.intraday:
+            sold_mw[unit] = intraday.trade(model, portfolio, unit, sold_mw[unit])
+        if terms:
+            reserve.offer(model, portfolio, terms, unit, blocks[unit], sold_mw[unit])
+    for group in portfolio.balance_groups:
+        imbalance.balance(model, portfolio, {unit: blocks[unit] for unit in group}, sold_mw)
+    every = [block for unit_blocks in blocks.values() for block in unit_blocks]
+    _connection(model, portfolio, [block for block in every if block.asset.on_site])
+    _direct_supply(model, every)
+    allowance_eur = portfolio.emissions.allowance_eur
+    model.add("profit", "emissions", lambda t: allowance_eur / model.day.periods)
+    return model
+
+
+def _connection(model: DayModel, portfolio: Portfolio, blocks: Sequence[AssetBlock]) -> None:
+    """-max_import <= power - footroom, power + headroom <= max_export"""
+    if not blocks:
+        return
+    if (export_mw := portfolio.grid.max_export_mw) is not None:
+        model.constrain(
+            "grid/max_export_mw",
+            lambda t: sum(b.count * (b.power_mw[t] + b.headroom_mw[t]) for b in blocks) <= export_mw,
+        )
+    if (import_mw := portfolio.grid.max_import_mw) is not None:
+        model.constrain(
+            "grid/max_import_mw",
+            lambda t: sum(b.count * (b.power_mw[t] - b.footroom_mw[t]) for b in blocks) >= -import_mw,
+        )
+
+
+def _direct_supply(model: DayModel, blocks: Sequence[AssetBlock]) -> None:
+    """what storage takes from a kind of plant <= that kind's power"""
+    for kind in sorted({kind for block in blocks for kind in block.draws_mw}):
+        model.constrain(
+            f"supply/{kind}",
+            lambda t, kind=kind: (
+                sum(b.count * b.draws_mw[kind][t] for b in blocks if kind in b.draws_mw)
+                <= sum(b.count * b.power_mw[t] for b in blocks if b.asset.supply_kind == kind)
+            ),
+        )

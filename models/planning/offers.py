@@ -1,0 +1,241 @@
+"""From a plan to the offers that are published."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..markets import day_ahead, imbalance, reserve, tails
+from ..markets.curves import Rise, cleared_mw, cut_to_ticks
+from ..markets.rules import OFFER_COLUMNS, RESERVE_MARKETS, Market
+from ..portfolio.schema import Portfolio
+from ..section import Pollutant
+from ..series import DAY_AHEAD_PRICE, INTRADAY_PRICE, PRICE_TICK, SURPLUS_PRICE
+from .plan import Plan
+
+Shape = tuple[float, list[Rise]]
+"""One period's curve before it is cut: the net sale at the price floor, and its rises."""
+
+
+@dataclass(frozen=True)
+class Offers:
+    table: pd.DataFrame  # the rows of offers.csv
+    decided: Mapping[str, Sequence[float]] = field(default_factory=dict)  # decisions taken before the auction
+    rounding_cost_eur: float = 0.0  # planned profit lost to the market's ticks
+
+    @property
+    def steer_eur_kg(self) -> float:
+        return self.decided.get(STEER_KEY, [0.0])[0]
+
+    @property
+    def held(self) -> dict[str, Sequence[float]]:
+        """The model's variables among the decisions."""
+        return {name: values for name, values in self.decided.items() if name != STEER_KEY}
+
+
+def make_offers(plan: Plan, any_price: bool = False, *, firm: bool = False, steer_eur_kg: float = 0.0) -> Offers:
+    """The morning's offers, or with `firm` a re-bid's. With `any_price`, the planned quantities take any price."""
+    portfolio, day = plan.portfolio, plan.scenarios.day
+    terms, typical = reserve.terms(portfolio, plan.scenarios), _typical_auction(plan)
+    rows = []
+    for unit in portfolio.units:
+        shapes: dict[Market, Iterator[Shape]] = (
+            {} if firm else {"day_ahead": _day_ahead(plan, unit, any_price, steer_eur_kg)}
+        )
+        for market in terms.markets if terms else ():
+            among = np.arange(len(plan.scenarios)) if terms and terms.product == "spinning" else typical
+            shapes[market] = _reserve(plan, unit, market, among, any_price)
+        if portfolio.intraday:
+            shapes["intraday"] = _intraday(plan, unit, typical, any_price)
+        for market, curves in shapes.items():
+            spans_mw = _spans_mw(plan, unit, market, typical)
+            for t, ((lowest_mw, rises), span_mw) in enumerate(zip(curves, spans_mw, strict=True)):
+                rows += [
+                    (unit, market, side, t + 1, day.labels[t], step, price, mw)
+                    for side, step, price, mw in cut_to_ticks(market, day.date, lowest_mw, rises, span_mw)
+                ]
+    kinds = {"period": int, "step": int, "price": float, "quantity_mw": float}
+    table = pd.DataFrame(rows, columns=list(OFFER_COLUMNS)).astype(kinds)
+    decided = _decided(plan) | ({STEER_KEY: [steer_eur_kg]} if steer_eur_kg else {})
+    return Offers(table, decided, rounding_cost_eur(plan, table, firm))
+
+
+def _spans_mw(plan: Plan, unit: str, market: Market, typical: Ints) -> Iterator[tuple[float, float]]:
+    """The most that a curve may buy and sell in each period, so that no mix of prices clears more than can be done."""
+    portfolio = plan.portfolio
+    buy_mw, sell_mw = day_ahead.range_mw(portfolio, unit, plan.scenarios.day)
+    if market == "day_ahead":
+        away_mw = sum(plan.traces[a.name]["power_mw"] * (not a.on_site) for a in portfolio.assets)
+        sold_mw = np.array([plan.value(f"{other}:day_ahead") for other in portfolio.units])
+        for sign, limit_mw, most_mw in (
+            (1, portfolio.grid.max_export_mw, sell_mw),
+            (-1, portfolio.grid.max_import_mw, buy_mw),
+        ):
+            if limit_mw is not None:  # the units share what the plan leaves of the connection
+                furthest_mw = (sign * sold_mw).max(axis=1)
+                room_mw = (limit_mw + np.min(sign * away_mw, axis=0) - furthest_mw.sum(axis=0)).clip(0)
+                own_mw = furthest_mw[list(portfolio.units).index(unit)] + room_mw / len(sold_mw)
+                np.minimum(most_mw, own_mw.clip(0), out=most_mw)
+        return zip(buy_mw, sell_mw, strict=True)
+    most_mw = buy_mw + sell_mw
+    if market != "intraday" and reserve.product(portfolio, plan.scenarios.day) == "up_down":
+        # The two directions clear at their own prices, so their top steps must fit together.
+        up_mw, down_mw = (plan.value(f"{unit}:{name}")[typical] for name in RESERVE_MARKETS)
+        tops_mw = up_mw.max(axis=0) + down_mw.max(axis=0)
+        share = np.divide((up_mw + down_mw).max(axis=0), tops_mw, out=np.ones_like(tops_mw), where=tops_mw > 0)
+        most_mw = share * (up_mw if market == "reserve_up" else down_mw).max(axis=0)
+    return zip(most_mw, most_mw, strict=True)
+
+
+def _typical_auction(plan: Plan) -> Ints:
+    """The scenarios under the most central price path. Later offers depend on the path, and are shown for this one."""
+    scenarios = plan.scenarios
+    distance = np.abs(scenarios.values[DAY_AHEAD_PRICE] - scenarios.mean(DAY_AHEAD_PRICE)).sum(axis=1)
+    path = scenarios.nodes(["day_ahead"])
+    return np.flatnonzero(path == path[distance.argmin()])
+
+
+def _steps(plan: Plan, name: str, t: int, among: Ints) -> list[Ints]:
+    """The scenarios on each step of a curve, from the lowest price up."""
+    expansion = plan.problem.expansion
+    column = expansion.columns(expansion.template.entries[name][t : t + 1], among)[0]
+    return [among[column == step] for step in np.unique(column)]
+
+
+def _rises(prices: Floats, sold_mw: Floats, steps: list[Ints], breaks: Sequence[float] = ()) -> list[Rise]:
+    """Each step starts halfway from the step below, or just above a price at which a plant starts to pay."""
+    rises = []
+    for low, high in pairwise(steps):
+        last, first = round(prices[low].max(), 2), round(prices[high].min(), 2)
+        edge = next((price + PRICE_TICK for price in breaks if last <= price < first), (last + first) / 2)
+        rises.append((edge, max(sold_mw[high[0]] - sold_mw[low[0]], 0.0)))
+    return rises
+
+
+def _day_ahead(plan: Plan, unit: str, any_price: bool, steer_eur_kg: float) -> Iterator[Shape]:
+    portfolio, scenarios, name = steered(plan.portfolio, steer_eur_kg), plan.scenarios, f"{unit}:day_ahead"
+    sold_mw, prices = plan.value(name), scenarios.values[DAY_AHEAD_PRICE]
+    if any_price:
+        yield from ((mw, []) for mw in scenarios.probability @ sold_mw)
+        return
+    merits = {
+        a.name: a.merit(scenarios.day, plan.states[a.name], portfolio.emissions.price_eur_kg)
+        for a in portfolio.units[unit]
+    }
+    breaks = sorted(merit.runs_above_eur_mwh for merit in merits.values() if merit.follows_weather)
+
+    def mean(values: Floats, among: Ints, t: int) -> float:
+        return float(np.average(values[among, t], weights=scenarios.probability[among]))
+
+    for t in range(scenarios.day.periods):
+        steps = _steps(plan, name, t, np.arange(len(scenarios)))
+        lowest, highest, shares = steps[0], steps[-1], []
+        for asset, merit in merits.items():
+            trace = plan.traces[asset]
+            highest_mw = mean(trace["power_mw"], highest, t)
+            if merit.follows_weather:
+                sell_out_mw = mean(trace["available_mw"], highest, t)
+            else:
+                sell_out_mw = 0.0 if merit.sell_out_mw is None else merit.sell_out_mw[t]
+            if "on" in trace and portfolio.decisions.commitment == "before_auction":
+                sell_out_mw *= trace["on"][0, t]
+            if "may_sell_out" in trace:
+                sell_out_mw *= trace["may_sell_out"][0, t]
+            shares.append(tails.Share(merit, mean(trace["power_mw"], lowest, t), highest_mw, sell_out_mw))
+        sampled = tails.Sampled(
+            prices[:, t].min(),
+            prices[:, t].max(),
+            prices.max(),
+            mean(scenarios.values[SURPLUS_PRICE], highest, t),
+            scenarios.day.period_h,
+        )
+        floor_mw, rises = tails.below(sold_mw[lowest[0], t], shares, sampled)
+        yield (
+            floor_mw,
+            rises
+            + _rises(prices[:, t], sold_mw[:, t], steps, breaks)
+            + tails.above(sold_mw[highest[0], t], shares, sampled),
+        )
+
+
+def _reserve(plan: Plan, unit: str, market: Market, among: Ints, any_price: bool) -> Iterator[Shape]:
+    """The lowest step pays at the lowest sampled price and not at zero, so it is offered halfway between."""
+    name, prices = f"{unit}:{market}", plan.scenarios.values[reserve.CAPACITY_PRICE[market]]
+    held_mw = plan.value(name)
+    for t in range(plan.scenarios.day.periods):
+        steps = _steps(plan, name, t, among)
+        first = -math.inf if any_price else prices[among, t].min() / 2
+        yield 0.0, [(first, held_mw[steps[0][0], t]), *_rises(prices[:, t], held_mw[:, t], steps)]
+
+
+def _intraday(plan: Plan, unit: str, among: Ints, any_price: bool) -> Iterator[Shape]:
+    """A trade is limited to prices that beat leaving it as a deviation, and a sale to those that cover its cost."""
+    scenarios = plan.scenarios.take(among)
+    net_mw = (plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase"))[among[0]]
+    surplus, shortfall = (
+        scenarios.values[DAY_AHEAD_PRICE][0]
+        + side * imbalance.expected_loss(plan.portfolio.imbalance, scenarios, side, frozenset())[0]
+        for side in (imbalance.SURPLUS, imbalance.SHORTFALL)
+    )
+    portfolio, least = plan.portfolio, surplus
+    for asset in portfolio.units[unit]:
+        merit = asset.merit(scenarios.day, plan.states[asset.name], portfolio.emissions.price_eur_kg)
+        runs = plan.traces[asset.name]["power_mw"][among].max(axis=0) > 1e-6
+        cost = np.minimum(merit.runs_above_eur_mwh, scenarios.mean(INTRADAY_PRICE))
+        least = np.where(runs, np.maximum(least, cost), least)
+    for t, mw in enumerate(net_mw):
+        if any_price:
+            yield mw, []
+        else:
+            yield (0.0, [(least[t], mw)]) if mw > 0 else (mw, [(shortfall[t], -mw)])
+
+
+def _decided(plan: Plan) -> dict[str, list[float]]:
+    decided = {}
+    for variable in plan.problem.expansion.template.model.variables:
+        if not variable.knows and (variable.binary or variable.binding):
+            leader, _, decision = variable.name.partition("/")
+            values = (plan.value(variable.name)[0].round(0 if variable.binary else 6) + 0.0).tolist()
+            decided |= {f"{asset}/{decision}": values for asset, its in plan.problem.leader.items() if its == leader}
+    return decided
+
+
+def rounding_cost_eur(plan: Plan, table: pd.DataFrame, firm: bool) -> float:
+    """The planned profit lost when the cut offers clear instead of the model's quantities, with dispatch unchanged."""
+    portfolio, scenarios = plan.portfolio, plan.scenarios
+    prices, lost_eur = scenarios.values[DAY_AHEAD_PRICE], np.zeros((len(scenarios), scenarios.day.periods))
+    surplus, shortfall = (
+        imbalance.planned_price(portfolio.imbalance, scenarios, side)
+        for side in (imbalance.SURPLUS, imbalance.SHORTFALL)
+    )
+    for group in [] if firm else portfolio.balance_groups:
+        unsold_mw = sum(
+            plan.value(f"{unit}:day_ahead") - cleared_mw(table, unit, "day_ahead", prices) for unit in group
+        )
+        planned_mw = plan.value(f"{group[0]}:surplus") - plan.value(f"{group[0]}:shortfall")
+        before, after = (mw * np.where(mw > 0, surplus, shortfall) for mw in (planned_mw, planned_mw + unsold_mw))
+        lost_eur += scenarios.day.period_h * (prices * unsold_mw + before - after)
+    terms = reserve.terms(portfolio, scenarios)
+    for market in terms.markets if terms else ():
+        for unit in portfolio.units:
+            held_mw = plan.value(f"{unit}:{market}")
+            lost_eur += scenarios.values[reserve.CAPACITY_PRICE[market]] * (held_mw - reserve.whole_mw(held_mw))
+    return float(scenarios.probability @ lost_eur.sum(axis=1))
+
+
+STEER_KEY = "emissions:steer_eur_kg"  # its name among the decisions taken before the auction
+
+
+def steered(portfolio: Portfolio, steer_eur_kg: float) -> Portfolio:
+    """The portfolio as its operators see it: every pollutant costs this much more."""
+    if not steer_eur_kg:
+        return portfolio
+    prices = {name: portfolio.emissions.price_eur_kg.get(name, 0) + steer_eur_kg for name in get_args(Pollutant)}
+    return portfolio.model_copy(update={"emissions": portfolio.emissions.model_copy(update={"price_eur_kg": prices})})

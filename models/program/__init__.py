@@ -1,0 +1,1 @@
+"""Private. What assets and markets are written against: variables, what they may know, and their expansion."""

@@ -1,0 +1,1 @@
+"""Private. A seeded, simulated market and its weather."""

@@ -1,0 +1,1 @@
+"""Private. What the user writes: portfolio and state files, typed options, and the examples."""

@@ -1,0 +1,1 @@
+"""Private. A run's series, gathered from files, services, the store or the simulated market."""

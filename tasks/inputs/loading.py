@@ -1,0 +1,84 @@
+"""A run's series: from files, the simulated market or the store."""
+
+import datetime as dt
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from ...models.calendar import ONE_DAY, Day
+from ...models.errors import InputError
+from ...models.inputs.needs import HISTORY_DAYS
+from ...models.portfolio.schema import Portfolio
+from ...models.portfolio.sources import Sources
+from ...models.simulation.market import simulate_market
+from ..store.versions import Versions
+from .gathering import fetch_for_bids, open_store, read_versions
+from .own_files import read_own_files
+
+
+@dataclass
+class Inputs:
+    table: pd.DataFrame  # the latest view, for settling
+    warnings: list[str] = field(default_factory=list)
+    hashes: dict[str, str] = field(default_factory=dict)
+    simulated: bool = False
+    period_minutes: int | None = None
+    versions: Versions | None = None
+
+    def day(self, date: dt.date) -> Day:
+        return Day.of(date, self.period_minutes)
+
+    def as_of(self, instant: dt.datetime) -> pd.DataFrame:
+        """The table without anything that was published or revised later. Files and simulation have one version."""
+        return self.versions.table(instant) if self.versions else self.table
+
+
+def require_sources(portfolio: Portfolio, portfolio_path: Path) -> None:
+    sources = portfolio.sources or Sources()
+    if not (sources.esios or sources.omie or sources.meteoblue or sources.open_meteo or sources.files):
+        raise InputError(
+            f"{portfolio_path} has no data to run on. Give files with --data FILE; or name its sources, such as "
+            "[sources.omie] and [sources.open_meteo], which need no token; or add [simulation] for a simulated market."
+        )
+
+
+def load_inputs(
+    portfolio: Portfolio,
+    portfolio_path: Path,
+    first: dt.date,
+    last: dt.date,
+    *,
+    data: Sequence[Path] = (),
+    simulated: bool = False,
+    out: Path,
+    actuals: bool = False,
+    offline: bool = False,
+) -> Inputs:
+    """The series for delivery days `first` to `last`, with their history.
+
+    `actuals` also fetches the last day's auction results and outcome. `offline` takes the store as it is.
+    """
+    if data:
+        files = read_own_files(portfolio, portfolio_path, data)
+        return Inputs(files.table(), files.warnings, files.hashes)
+    if simulated or portfolio.simulation:
+        table = simulate_market(portfolio, first - ONE_DAY * HISTORY_DAYS, last)
+        minutes = portfolio.simulation.period_minutes if portfolio.simulation else None
+        return Inputs(table, hashes={"simulated market": _digest(table)}, simulated=True, period_minutes=minutes)
+    require_sources(portfolio, portfolio_path)
+    files, store = read_own_files(portfolio, portfolio_path), open_store(portfolio, portfolio_path, out)
+    own, warnings = files.table(), files.warnings
+    if not offline:
+        warnings += fetch_for_bids(portfolio, store, own, first, last, actuals=actuals).warnings
+    versions = read_versions(portfolio, store, own, first, last, warnings)
+    table = versions.table()
+    return Inputs(table, list(dict.fromkeys(warnings)), files.hashes | {"store": _digest(table)}, versions=versions)
+
+
+def _digest(table: pd.DataFrame) -> str:
+    return hashlib.sha256(
+        repr((list(table), table.index[:1].tolist())).encode() + table.to_numpy().tobytes()
+    ).hexdigest()

@@ -1,0 +1,1 @@
+"""Private. Days that are really bid: their folders, and the state carried between them."""

@@ -1,0 +1,1 @@
+"""Private. The files of a day or a study, and publishing them whole."""

@@ -1,0 +1,124 @@
+"""What a published day records of how it was made, and reading such a day back."""
+
+from __future__ import annotations
+
+import datetime as dt
+import hashlib
+import io
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...models.auctions import DAY_AHEAD, FIRST_INTRADAY, Auction
+from ...models.calendar import Day
+from ...models.errors import InputError
+from ...models.markets.rules import OFFER_COLUMNS
+from ...models.planning.offers import Offers
+from ...models.portfolio.schema import Portfolio
+from ..pipeline.bidding import Situation
+from .day_files import FORMAT_VERSION, as_parquet, marks_of
+from .publish import Outputs, strict_json
+
+REBID = FIRST_INTRADAY.folder
+NOT_RECORDED = {"sources", "operations"}  # they shape no offer, and may hold private addresses
+
+
+def record_files(situation: Situation, offers: Offers) -> dict[str, str | bytes]:
+    portfolio = situation.portfolio.model_dump(mode="json", exclude_unset=True, exclude=NOT_RECORDED)
+    return {
+        "record/portfolio.json": strict_json(portfolio),
+        "record/known.parquet": as_parquet(situation.known, index=True),
+        "record/decided.json": strict_json(offers.decided),
+    }
+
+
+@dataclass(frozen=True)
+class PublishedDay:
+    """One version of a day's folder, or of its re-bid's, held in memory."""
+
+    folder: Path
+    files: Mapping[str, bytes]
+    summary: dict[str, Any]
+    situation: Situation
+    offers: Offers
+    rebid: PublishedDay | None
+
+    @classmethod
+    def find(cls, outputs: Outputs, date: dt.date) -> PublishedDay | None:
+        files = outputs.read_all(date.isoformat())
+        return cls.parse(outputs.root / date.isoformat(), files) if files else None
+
+    @classmethod
+    def parse(
+        cls, folder: Path, files: Mapping[str, bytes], earlier: Mapping[Auction, Offers] | None = None
+    ) -> PublishedDay:
+        summary = read_summary(folder, files)
+        with _reading(folder, "summary.json"):
+            day = Day(dt.date.fromisoformat(summary["day"]), summary["period_minutes"])
+            states, fallback = summary["start_state"], summary["fallback_reason"]
+        with _reading(folder, "record/portfolio.json"):
+            portfolio = Portfolio.model_validate_json(files["record/portfolio.json"])
+        with _reading(folder, "record/known.parquet"):
+            known = pd.read_parquet(io.BytesIO(files["record/known.parquet"]))
+            known = known.asfreq("15min")
+        with _reading(folder, "record/decided.json"):
+            decided = dict(json.loads(files["record/decided.json"]))
+        with _reading(folder, "offers.csv"):
+            offers = Offers(_read_offers(files["offers.csv"]), decided)
+        inner = {name.removeprefix(f"{REBID}/"): files[name] for name in files if name.startswith(f"{REBID}/")}
+        situation = Situation(
+            portfolio, day, known, states, fallback, FIRST_INTRADAY if earlier else DAY_AHEAD, earlier or {}
+        )
+        rebid = cls.parse(folder / REBID, inner, {DAY_AHEAD: offers}) if inner else None
+        return cls(folder, files, summary, situation, offers, rebid)
+
+    @property
+    def latest(self) -> Situation:
+        """The situation in which the day's last offers were made."""
+        return (self.rebid or self).situation
+
+    @property
+    def simulated(self) -> bool:
+        return self.summary["simulated"]
+
+    @property
+    def marks(self) -> list[str]:
+        return marks_of(simulated=self.simulated, fallback=self.summary["fallback"], late=self.summary["late"])
+
+    @property
+    def is_edited(self) -> bool:
+        """Whether offers.csv has been changed since it was published."""
+        return hashlib.sha256(self.files["offers.csv"]).hexdigest() != self.summary["offers_sha256"]
+
+
+def read_summary(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
+    with _reading(folder, "summary.json"):
+        summary = json.loads(files["summary.json"])
+        if summary["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} is in format {summary['format_version']}, from a newer bidflow. "
+                f"This one reads format {FORMAT_VERSION}: upgrade it."
+            )
+        if missing := {"simulated", "fallback", "late", "offers_sha256", "versions"} - set(summary):
+            raise KeyError(missing.pop())
+    return summary
+
+
+def _read_offers(content: bytes) -> pd.DataFrame:
+    """Names stay text, even a unit called 007 or NA."""
+    table = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False).loc[:, list(OFFER_COLUMNS)]
+    return table.astype({"period": int, "step": int, "price": float, "quantity_mw": float})
+
+
+@contextmanager
+def _reading(folder: Path, name: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, LookupError, TypeError, OSError) as error:
+        cause = "missing" if isinstance(error, KeyError) and error.args == (name,) else "damaged"
+        raise InputError(f"{folder / name} is {cause}, so this is not a day as `bidflow bid` publishes it.") from None

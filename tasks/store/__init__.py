@@ -1,0 +1,1 @@
+"""Private. Fetched series, with the time at which each value became known."""

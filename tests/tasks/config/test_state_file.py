@@ -1,0 +1,46 @@
+import tomllib
+
+import pytest
+
+from bidflow.models.errors import InputError
+from bidflow.tasks.config.portfolio_file import validate_portfolio
+from bidflow.tasks.config.state_file import read_state_file
+from support.live_days import DAY
+from support.portfolios import PLANT
+
+PORTFOLIO = validate_portfolio({"name": "plant", **tomllib.loads(PLANT)})
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "state.toml").write_text(text, encoding=encoding)
+    return read_state_file(tmp_path / "state.toml", PORTFOLIO, DAY)
+
+
+def test_a_resaved_file_reads_like_a_clean_one(tmp_path):
+    text = f'day = "{DAY}"\r\n[battery]\r\nenergy_mwh = 12,5\r\n[gas]\r\non = True\r\npower_mw = 10\r\nhours = 2\r\n'
+    expected = {"battery": {"energy_mwh": 12.5}, "gas": {"on": 1, "power_mw": 10, "hours": 2}}
+    assert read(tmp_path, text, "utf-16") == expected
+
+
+def test_every_fault_is_in_one_message(tmp_path):
+    with pytest.raises(InputError) as refusal:
+        read(tmp_path, "[battery]\nenergy_mwh = 41\n[gas]\non = 1\n[coal]\non = 1")
+    assert all(part in str(refusal.value) for part in ("between 0 and 40", "on, power_mw, hours", "'coal'"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "names no asset"),
+        ("battery = 3", "exactly these keys"),
+        ("[battery]\nenergy_mwh = nan", "must be a number"),
+        ('[battery]\nenergy_mwh = "3"', "must be a number"),
+        ("[battery]\nenergy_mwh = [3]", "must be a number"),
+        ("[battery]\nenergy_mwh = 3 MWh", "line 2"),
+        ("[gas]\non = 0\npower_mw = 20\nhours = 1", "0 when off"),
+        ("day = 2024-03-11\n[battery]\nenergy_mwh = 3", "start of 2024-03-11"),
+    ],
+)
+def test_a_state_that_cannot_be_true_is_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
