@@ -25,7 +25,9 @@ from speed_portfolios import Table, write
 Figures = dict[str, Any]
 HERE = Path(__file__).parent
 BIDFLOW = (sys.executable, "-c", "from bidflow.flows.cli import main; main()")
-OPEN_SESSION = "from bidflow.flows.runtime import prefect_session\nwith prefect_session() as session: session.wait()"
+OPEN_SESSION = (
+    "from bidflow.flows.server.session import prefect_session\nwith prefect_session() as session: session.wait()"
+)
 SAMPLE_EVERY_S = 0.25
 LONGEST_S = 3600.0
 PLAIN_GRACE_S = 60.0  # for building, and for HiGHS to notice its limit

@@ -20,6 +20,7 @@ def morning(portfolio):
     return api.bid(portfolio, series(), DAY)
 
 
+@pytest.mark.slow
 def test_the_summary_describes_the_profit_table(morning):
     profit = morning.profit
     assert profit["probability"] @ profit["profit_eur"] == pytest.approx(
@@ -28,11 +29,13 @@ def test_the_summary_describes_the_profit_table(morning):
     assert profit.loc[profit["profit_eur"] < morning.summary["var_eur"] - 0.01, "probability"].sum() <= 0.05 + 1e-9
 
 
+@pytest.mark.slow
 def test_an_hourly_frame_in_local_time_gives_the_same_offers(portfolio, morning):
     frame = series().iloc[::4].tz_convert("Europe/Madrid")
     assert api.bid(portfolio, frame, str(DAY)).offers.equals(morning.offers)
 
 
+@pytest.mark.slow
 def test_a_settled_day_hands_its_state_to_the_next(portfolio, morning):
     settled = api.settle(morning, series())
     price = hourly("day_ahead_price_eur_mwh")
@@ -42,6 +45,7 @@ def test_a_settled_day_hands_its_state_to_the_next(portfolio, morning):
     assert api.bid(portfolio, series(), NEXT_DAY, state=settled.end_state).summary["start_state"] == settled.end_state
 
 
+@pytest.mark.slow
 def test_a_rebid_is_settled_with_its_morning():
     portfolio = api.load_portfolio({"name": "plant", "reserve": {}, **tomllib.loads(PLANT)})
     morning = api.bid(portfolio, series(), DAY)
@@ -52,6 +56,7 @@ def test_a_rebid_is_settled_with_its_morning():
         api.settle(firm, series())
 
 
+@pytest.mark.slow
 def test_bad_input_is_an_input_error(portfolio, morning):
     calls = {
         "is not a day": lambda: api.bid(portfolio, series(), "tomorrow"),
@@ -71,6 +76,7 @@ def test_bad_input_is_an_input_error(portfolio, morning):
             call()
 
 
+@pytest.mark.slow
 def test_the_manuals_example_runs_and_is_marked_simulated(capsys):
     page = (Path(api.__file__).parent / "docs/python.md").read_text(encoding="utf-8")
     names = {}

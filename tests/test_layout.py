@@ -103,6 +103,7 @@ def test_few_files_lie_loose(layer):
     assert len(list((ROOT / layer).glob("*.py"))) <= 12
 
 
+@pytest.mark.slow
 def test_every_imported_package_is_declared():
     project, distributions = PROJECT["project"], packages_distributions()
     lines = project["dependencies"] + project["optional-dependencies"]["dask"]
@@ -137,6 +138,7 @@ def test_every_source_file_is_packaged():
     assert [file for file in data if not any(fnmatch.fnmatch(file, pattern) for pattern in patterns)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status"), [(["--help"], 0), (["bid", "mistyped.toml"], 2), (["serve", "mistyped.toml"], 2)]
 )

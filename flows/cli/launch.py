@@ -33,7 +33,7 @@ def run_flow(name: str, portfolio: Path, **parameters: Any) -> None:
         except BidflowError as error:
             if not has_run and _is_unattended_and_live(name, parameters):
                 body = f"{error}\nPortfolio: {portfolio.absolute()}"
-                terminal.warn(_tell_about(portfolio, f"bidflow: {name} could not start", body))
+                terminal.warn(tell_about(portfolio, f"bidflow: {name} could not start", body))
             raise
         terminal.show(recap)
 
@@ -89,7 +89,7 @@ def _absolute(value: Any) -> Any:
     return value.absolute() if isinstance(value, Path) else value
 
 
-def _tell_about(portfolio: Path, subject: str, body: str) -> list[str]:
+def tell_about(portfolio: Path, subject: str, body: str) -> list[str]:
     """Never raises: returns a sentence for each channel that was not reached. Call it outside any session."""
     operations = operations_in(portfolio)
     with ExitStack() as stack:

@@ -37,6 +37,7 @@ def tiny_tree(prices):
 
 
 # With one path of each price the two models are the same. With more, bidflow's dispatch may know a little more.
+@pytest.mark.slow
 @pytest.mark.parametrize(("prices", "cap_kg", "share"), [(1, None, 1e-5), (1, 40_000, 1e-3), (2, None, 2e-3)])
 def test_the_printed_model_and_ours_agree(load, prices, cap_kg, share):
     example = load("speed_portfolios").example("wind-thermal-storage")

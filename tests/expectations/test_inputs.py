@@ -26,6 +26,7 @@ def refusal(validation):
     return raised.value
 
 
+@pytest.mark.slow
 def test_clean_series_pass_every_check_in_silence(capfd):
     portfolio = plant(FARM, PV_AT_SITE, sites=[SITE], reserve={}, intraday={})
     validation = validate(market(portfolio, days=740), portfolio)
@@ -33,6 +34,7 @@ def test_clean_series_pass_every_check_in_silence(capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "start", "end", "value", "error", "words"),
     [
@@ -51,6 +53,7 @@ def test_a_fault_in_a_needed_series_stops_the_run(name, start, end, value, error
     assert name in str(raised) and words in str(raised)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "start", "end", "value", "words"),
     [
@@ -121,6 +124,7 @@ def test_the_rebid_waits_for_the_days_price():
     assert "is 0 from 2024-06-12 00:00" in str(refusal(validate(table, auction=FIRST_INTRADAY)))
 
 
+@pytest.mark.slow
 def test_the_downward_price_is_needed_only_since_it_has_its_own_auction():
     portfolio, later = plant(reserve={}), Day.of(dt.date(2025, 1, 15))
     earlier_table, later_table = (

@@ -46,6 +46,7 @@ def test_offering_nothing_is_valid():
     assert failed(AT_THE_LIMITS.iloc[:0]) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("offers", "check"),
     [
@@ -87,6 +88,7 @@ def test_a_failure_names_the_step():
         validate_offers(curve((3, 1), (2, 1), period=7), PORTFOLIO, DAY).raise_if_failed()
 
 
+@pytest.mark.slow
 def test_threads_do_not_see_each_others_offers():
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(failed, [curve((1, 1)), curve((1, 1.25))] * 2))

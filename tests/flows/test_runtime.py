@@ -18,7 +18,7 @@ from support.webhook import webhook
 
 COMMAND = """
 import sys, time
-from bidflow.flows.runtime import prefect_session
+from bidflow.flows.server.session import prefect_session
 
 with prefect_session() as session:
     from prefect import flow, task
@@ -37,6 +37,7 @@ with prefect_session() as session:
 """
 
 
+@pytest.mark.slow
 def test_commands_at_once_on_a_new_home_are_quiet_recorded_and_leave_no_server(tmp_path):
     script = tmp_path / "command.py"
     script.write_text(COMMAND)
@@ -64,9 +65,10 @@ def test_commands_at_once_on_a_new_home_are_quiet_recorded_and_leave_no_server(t
     assert tasks == [("COMPLETED",)] * 20
 
 
+@pytest.mark.slow
 def test_telemetry_and_threads_are_off_whatever_the_terminal_says(tmp_path):
     code = """
-from bidflow.flows.environment import prepare_environment
+from bidflow.flows.support.environment import prepare_environment
 prepare_environment()
 import numpy, threadpoolctl
 from prefect.settings import get_current_settings

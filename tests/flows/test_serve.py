@@ -25,10 +25,21 @@ assets = [{ name = "battery", kind = "battery", charge_mw = 1, discharge_mw = 1,
 """
 
 
+class Patient(httpx.HTTPTransport):
+    """Prefect answers 503 while its database is busy, and its own client then asks again."""
+
+    def handle_request(self, request):
+        for _ in range(20):
+            if (reply := super().handle_request(request)).status_code != 503:
+                break
+            reply.read()
+        return reply
+
+
 class Serve:
     def __init__(self, folder, services):
         self.folder, self.port = folder, free_port()
-        self.api = httpx.Client(base_url=f"http://127.0.0.1:{self.port}/api", timeout=60)
+        self.api = httpx.Client(base_url=f"http://127.0.0.1:{self.port}/api", timeout=60, transport=Patient())
         self.environment = environment(folder / "home")
         (folder / "portfolio.toml").write_text(PORTFOLIO + services.toml("omie", history_days=21), encoding="utf-8")
 
@@ -69,6 +80,7 @@ def serve(tmp_path):
             started.api.close()
 
 
+@pytest.mark.slow
 def test_a_morning_of_serving(serve):
     """One test, so that parallel test processes do not each start a server."""
     deployments_are_scheduled_and_typed(serve)

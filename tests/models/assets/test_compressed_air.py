@@ -33,6 +33,7 @@ def test_simple_cycle_is_offered_in_a_spike_only_if_its_mode_is_still_open():
         assert cleared_mw(offers.table, "case", "day_ahead", spike)[0, 1] == sold_mw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_energy_balance_closes_in_plan_and_delivery(seed):
     rng = np.random.default_rng(seed)

@@ -116,6 +116,7 @@ def random_plant(seed):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_heat_balance_closes_in_plan_and_delivery(seed):
     keys, made_mwh = random_plant(seed), 0

@@ -49,6 +49,7 @@ def consumer(robustness, without=None, load_share=1):
     return checked_plan(Portfolio.model_validate(keys), replace(scenarios, values=values))
 
 
+@pytest.mark.slow
 def test_the_hybrid_has_the_papers_tree_and_intraday_access_never_lowers_its_profit():
     keys = keys_of("hybrid-csp") | {"solver": {"gap": 0.02}}  # quick; the claims are checked against bounds
     assert len(scenarios_for("hybrid-csp")) == 10 * 6 * 6 * 10

@@ -34,6 +34,7 @@ def test_a_cheap_hour_is_carried_to_a_dear_one(keys, drawn_mwh):
     assert plan.traces["hydrogen"]["pressure_bar"].max() == pytest.approx(2 + 0.7 * drawn_mwh / mwh_per_bar())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # PyPSA's own deprecations
 def test_the_chain_matches_pypsa():
     import pypsa
@@ -79,6 +80,7 @@ def test_the_electrolyser_backs_off_before_load_is_lost():
     assert settled.traces["hydrogen"]["power_mw"][0] == pytest.approx(by_hour(0, h3=-4, h20=4 * 0.35))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_hydrogen_balance_closes_in_plan_and_delivery(seed):
     rng = np.random.default_rng(seed)

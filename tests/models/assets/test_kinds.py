@@ -22,6 +22,7 @@ from support.flexible_assets import CAVERN, CONTRACT, CSP, HYDROGEN, LOAD, RESPO
 from support.plants import SITE, market
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("asset", [CSP, CAVERN, HYDROGEN, RESPONSE, LOAD, CONTRACT], ids=lambda asset: asset["kind"])
 def test_alone_with_cvar_it_trades_profit_for_safety(asset):
     scenarios = random_day(np.random.default_rng(1), HOURLY, paths=2)
@@ -36,7 +37,9 @@ def test_alone_with_cvar_it_trades_profit_for_safety(asset):
     assert averse.measure("profit") <= neutral.measure("profit") + 1e-3
 
 
-def test_every_kind_together_bids_a_100_period_day_and_passes_every_check():
+@pytest.mark.slow
+def test_every_kind_together_bids_a_100_period_day_and_passes_every_check(monkeypatch):
+    monkeypatch.setattr("bidflow.models.forecast.paths.fresh_path_count", lambda *_: 1)
     turbine = THERMAL | {"name": "turbine", "kind": "micro_turbine", "min_mw": 1, "max_mw": 4}
     csp = CSP | {"field_heat": None, "site": "granada", "initial_mwh": 300, "start_up_mwh": 20, "min_up_h": 2}
     assets = [

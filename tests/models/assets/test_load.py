@@ -100,6 +100,7 @@ def test_the_robust_margin_earns_no_retail_income():
     assert profits_eur == pytest.approx([24 * 20 * 50, 24 * (20 * 50 - 2 * 50)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 5))
 def test_load_is_served_or_lost_and_the_connection_holds(seed):
     keys = PROFILED | retail([100, 140], elasticity=-0.3, reference_price_eur_mwh=100) | {"robustness": 0.5}

@@ -57,6 +57,7 @@ def test_a_minimum_rest_keeps_the_unit_on_through_a_short_dip():
     assert run({"min_down_h": 3}, prices)[0][10:12] == pytest.approx([20, 20])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", [HOURLY, QUARTER_HOURLY], ids=["hours", "quarter-hours"])
 @pytest.mark.parametrize(("hours_off", "cost_eur"), [(1, 10), (2, 20), (3, 20), (4, 45), (9, 45)])
 def test_a_start_costs_more_the_longer_the_unit_was_off(day, hours_off, cost_eur):
@@ -101,6 +102,7 @@ def test_emissions_in_pounds_are_priced_in_kilograms_against_the_quota():
     assert profit == pytest.approx(12 * 100 * 30 + 2 * (1000 - 12 * 100 * 4.5359237))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_random_units_stay_physical_in_plan_and_delivery_over_midnight(seed):
     rng = np.random.default_rng(seed)

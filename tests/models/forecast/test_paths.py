@@ -26,6 +26,7 @@ def forecast(table):
     return forecast_of(everything(), table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("date", "periods"), [("2024-03-31", 23), ("2024-10-27", 25), ("2025-10-26", 100), ("2026-03-29", 92)]
 )

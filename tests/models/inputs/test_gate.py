@@ -60,6 +60,7 @@ def test_naming_a_later_series_as_a_predictor_does_not_leak_it(predictor):
     assert ends(known)[predictor] == stated_end(predictor, DAY.date)
 
 
+@pytest.mark.slow
 def test_unused_columns_and_old_history_are_dropped_and_the_input_is_untouched():
     table = market(plant(), days=HISTORY_DAYS + 5).assign(notes=1.0)
     put(table, "vendor_mw", "2024-06-01 10:00", "2024-06-01 11:00", np.nan)

@@ -66,5 +66,5 @@ def test_a_sites_name_does_not_make_its_weather_a_forecast():
 
 
 def test_asking_for_needs_imports_nothing_slow():
-    code = "import sys, bidflow.models.needs; print(sorted({'pandas', 'scipy', 'pyomo'} & set(sys.modules)))"
+    code = "import sys, bidflow.models.inputs.needs; print(sorted({'pandas', 'scipy', 'pyomo'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

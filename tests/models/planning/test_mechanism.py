@@ -122,6 +122,7 @@ def fleet(rng, twins):
     return units
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_fast_path_is_within_its_reported_gap_of_exact_branch_and_bound(seed):
     rng = np.random.default_rng(seed)
@@ -190,6 +191,7 @@ def test_a_hung_solver_with_no_answer_fails_clearly(monkeypatch, hang):
         checked_plan(portfolio_of(BATTERY, solver={"deadline_s": 0.2}), windy(0))
 
 
+@pytest.mark.slow
 def test_a_solver_that_hangs_after_finding_an_answer_gives_it_with_its_gap_and_a_warning(monkeypatch, hang):
     monkeypatch.setattr(Search, "nearby", hang)
     portfolio = portfolio_of(BATTERY, solver={"gap": 0, "gap_eur": 0, "deadline_s": 2})

@@ -74,6 +74,7 @@ def test_the_price_floor_falls_for_delivery_on_29_may_2026():
     assert [price_limits("day_ahead", dt.date(2026, 5, day))[0] for day in (28, 29)] == [-500, -600]
 
 
+@pytest.mark.slow
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(st.floats(-80, 80), st.lists(st.tuples(st.floats(-700, 4500), st.floats(0, 9)), max_size=60))
 def test_any_rising_curve_is_cut_to_a_valid_offer(lowest_mw, rises):

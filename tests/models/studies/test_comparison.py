@@ -66,6 +66,7 @@ def test_a_wide_gap_does_not_turn_the_order_round():
     assert not found.warnings
 
 
+@pytest.mark.slow
 def test_an_arrangement_with_no_schedule_is_left_out_and_named():
     load = {"name": "works", "kind": "load", "peak_mw": 50, "profile_mw": 20, "max_eens_mwh": 0}
     full = {**BATTERY, "energy_mwh": 200, "initial_mwh": 200, "final_mwh": 0}

@@ -46,6 +46,7 @@ def test_pounds_become_kilograms():
     assert sum(largest.emission_rates_kg_h(np.array(350.0)).values()) == pytest.approx(350 * 25.719 * KG_PER_LB)
 
 
+@pytest.mark.slow
 def test_profit_rises_from_strategy_1_to_2_to_3():
     portfolio = example("wind-thermal-pv", day_ahead=2, wind=2, sun=2)
     assert rises(profits_eur(portfolio, "separate", "wind_thermal", "joint"))
@@ -56,6 +57,7 @@ def test_profit_rises_from_market_case_1_to_2_to_3():
     assert rises(profits_eur(portfolio, "no_battery_no_reserve", "no_battery_reserve", "joint"))
 
 
+@pytest.mark.slow
 def test_coordination_gains_a_percent_or_two_and_most_at_a_middling_wind_share():
     shares = []
     for size in (1, 6, 12):  # 360 to 4,320 MW, the ends and the peak of the paper's Table 6

@@ -9,6 +9,8 @@ from bidflow.models.bidding.strategies import STRATEGIES
 from bidflow.models.errors import CheckError
 from support.backfills import DAYS, FLEET, Plant, read_csv, without_slow_steps
 
+pytestmark = pytest.mark.slow
+
 MARCH = DAYS[:3]
 LATER_MARKETS = '\n[reserve]\nproduct = "up_down"\ncall_share = 0.1\n\n[intraday]\n'
 PRICE = {

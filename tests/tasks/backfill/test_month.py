@@ -51,6 +51,7 @@ def test_a_day_is_bid_from_the_projected_state_and_settled_from_the_true_one_wit
     assert levels_mwh == [(20, 20), (20.5, 21), (21.5, 22), (20, 20), (20.5, 21)]
 
 
+@pytest.mark.slow
 def test_nothing_is_made_again_for_changes_that_no_day_used(plant):
     before = plant.published()
     plant.put("day_ahead_price_eur_mwh", "2024-04-03", 300)
@@ -60,6 +61,7 @@ def test_nothing_is_made_again_for_changes_that_no_day_used(plant):
     assert plant.published() == before
 
 
+@pytest.mark.slow
 def test_a_corrected_value_makes_again_only_the_days_that_read_it_and_keeps_their_earlier_version(plant):
     plant.put("farm_mw", "2024-03-31 20:00", 1.23)  # after the gate of 1 April
     assert plant.run() == ["2024-03-31", "2024-04-02"]
@@ -67,6 +69,7 @@ def test_a_corrected_value_makes_again_only_the_days_that_read_it_and_keeps_thei
     assert sorted(path.name for path in kept.iterdir()) == ["2024-03-31", "2024-04-02"]
 
 
+@pytest.mark.slow
 def test_a_changed_portfolio_makes_its_days_again_and_leaves_the_others_out(plant):
     plant.path.write_text(SMALL.replace("capacity_mw = 30", "capacity_mw = 31"))
     assert plant.run(DAYS[3]) == DAYS[3:]
@@ -75,16 +78,19 @@ def test_a_changed_portfolio_makes_its_days_again_and_leaves_the_others_out(plan
     assert (plant.backfill / "point" / DAYS[0] / "delivery.csv").exists()
 
 
+@pytest.mark.slow
 def test_changed_code_under_the_same_version_makes_every_day_again(plant, tmp_path, monkeypatch):
     source = tmp_path / "package" / "models" / "assets" / "battery.py"
     source.parent.mkdir(parents=True)
     monkeypatch.setattr(fingerprints, "_PACKAGE", tmp_path / "package")
+    monkeypatch.setattr(fingerprints, "_CODE", ("models/**/*.py",))
     monkeypatch.setattr(fingerprints, "code_fingerprint", code_fingerprint.__wrapped__)
     for text, made in (("LOSS = 1", DAYS), ("LOSS = 1", []), ("LOSS = 2", DAYS)):
         source.write_text(text)
         assert plant.run() == made
 
 
+@pytest.mark.slow
 def test_a_later_first_day_changes_the_starting_states_of_its_month(plant):
     assert plant.run(DAYS[1], DAYS[1]) == [DAYS[1]]
     assert [row["day"] for row in plant.results()] == [DAYS[0], DAYS[1], *DAYS[3:]]  # the 31st began from another state
@@ -92,6 +98,7 @@ def test_a_later_first_day_changes_the_starting_states_of_its_month(plant):
     assert list(plant.started_from().values()) == [20, 20, 21, 20, 21]
 
 
+@pytest.mark.slow
 def test_runs_of_other_spans_and_strategies_add_up_unless_their_data_differ(plant):
     plant.run(DAYS[3], strategies=["naive"])
     assert set(plant.started_from()) == {(day, "point") for day in DAYS} | {(day, "naive") for day in DAYS[3:]}
@@ -102,6 +109,7 @@ def test_runs_of_other_spans_and_strategies_add_up_unless_their_data_differ(plan
     assert [key for key in plant.started_from() if key[0] == DAYS[-1]] == [(DAYS[-1], "naive")]
 
 
+@pytest.mark.slow
 def test_a_day_with_missing_data_is_marked_and_the_next_restarts(plant):
     plant.put("farm_mw", f"{DAYS[1]} 20:00", np.nan)
     plant.run()
@@ -116,6 +124,7 @@ def test_a_day_with_missing_data_is_marked_and_the_next_restarts(plant):
     assert plant.run() == DAYS[1:]
 
 
+@pytest.mark.slow
 def test_days_past_the_end_of_the_data_do_not_stay_in_later_results(plant):
     plant.run(last="2024-04-06")
     assert [row["status"] for row in plant.results()][-3:] == ["settled", "missing_data", "missing_data"]
@@ -123,12 +132,14 @@ def test_days_past_the_end_of_the_data_do_not_stay_in_later_results(plant):
     assert plant.results()[-1]["day"] == "2024-04-04"
 
 
+@pytest.mark.slow
 def test_a_day_that_met_an_error_is_tried_again(plant):
     plant.run(strategies=["naive"], run_day=lambda job: dict.fromkeys(job.starts, failure(KeyError("slip"))))
     assert plant.summary(DAYS[0], "naive")["status"] == "error"
     assert plant.run(strategies=["naive"]) == DAYS
 
 
+@pytest.mark.slow
 def test_a_damaged_day_is_made_again_and_a_newer_format_is_refused(plant):
     (plant.backfill / "point" / DAYS[0] / "delivery.csv").unlink()
     (plant.backfill / "point" / DAYS[3] / "summary.json").write_text('{"format_version": 1, "da')
@@ -138,6 +149,7 @@ def test_a_damaged_day_is_made_again_and_a_newer_format_is_refused(plant):
         plant.run()
 
 
+@pytest.mark.slow
 def test_sharing_a_month_s_strategies_among_workers_changes_nothing(plant, tmp_path):
     shared = Books(tmp_path / "shared")
     plant.run(strategies=["point", "naive", "perfect"])
@@ -145,6 +157,7 @@ def test_sharing_a_month_s_strategies_among_workers_changes_nothing(plant, tmp_p
     assert shared.published() == plant.published()
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_leave_the_results_of_both(plant, tmp_path):
     both, in_step = Books(tmp_path / "both"), threading.Barrier(2)
 

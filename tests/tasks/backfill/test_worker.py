@@ -34,10 +34,11 @@ def test_a_dead_worker_starts_again_and_a_stopped_one_does_not(worker):
         worker.call(os.getpid)
 
 
+@pytest.mark.slow
 def test_a_busy_worker_ends_when_its_caller_is_killed(tmp_path):
     busy = tmp_path / "busy"
     job = f"import os, time; open({str(busy)!r}, 'w').write(str(os.getpid())); time.sleep(100)"
-    script = f"from bidflow.tasks.worker import Worker; Worker().call(exec, {job!r}, {{}})"
+    script = f"from bidflow.tasks.backfill.worker import Worker; Worker().call(exec, {job!r}, {{}})"
     with subprocess.Popen([sys.executable, "-c", script]) as caller:
         try:
             process = psutil.Process(int(eventually(lambda: busy.exists() and busy.read_text(), "the job")))

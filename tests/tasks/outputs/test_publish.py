@@ -62,7 +62,7 @@ def test_a_kill_at_any_point_leaves_one_whole_version(tmp_path, keep_earlier):
         f"""
         import itertools, os, signal, sys
         from pathlib import Path
-        from bidflow.tasks.publish import Outputs
+        from bidflow.tasks.outputs.publish import Outputs
 
         for point in itertools.count():
             outputs = Outputs(Path(sys.argv[1]), str(point))
@@ -120,7 +120,7 @@ def test_two_runs_at_once_mix_and_lose_nothing(tmp_path):
     code = """
         import sys
         from pathlib import Path
-        from bidflow.tasks.publish import Outputs
+        from bidflow.tasks.outputs.publish import Outputs
 
         outputs = Outputs(Path(sys.argv[1]), "plant")
         for number in range(25):

@@ -35,6 +35,7 @@ def esios(values, indicator=600):
     return json.dumps({"indicator": {"id": indicator, "geos": [], "values": values}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [omie_list, omie_wide])
 @pytest.mark.parametrize(("day", "count"), DAYS.items())
 def test_a_day_keeps_each_of_its_periods_once(tmp_path, layout, day, count):
@@ -60,6 +61,7 @@ def test_an_empty_field_after_a_short_day_is_no_price(tmp_path):
     assert len(read(save(tmp_path, omie_wide("2024-03-31", 23, blanks=1)))[0]) == 23
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", ["Hora", "Periodo"])
 def test_the_periods_label_does_not_matter(tmp_path, label):
     """OMIEData 14."""

@@ -73,6 +73,7 @@ SAVED_AS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", SAVED_AS)
 def test_a_table_saved_another_way_reads_like_the_clean_one(tmp_path, way):
     table, _ = read(save(tmp_path, SAVED_AS[way](), "download"), timezone="Europe/Madrid")
@@ -136,6 +137,7 @@ def test_a_bad_file_is_refused_with_its_place_and_cause(tmp_path, content, cause
         read(save(tmp_path, content), timezone="Europe/Madrid")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pack", [gzip.compress, zipped])
 def test_input_that_unpacks_past_the_size_limit_is_refused(tmp_path, pack):
     with pytest.raises(InputError, match="limit of 100 MB"):

@@ -2,6 +2,7 @@ import html
 import re
 
 import pandas as pd
+import pytest
 
 from bidflow.models.portfolio.schema import Portfolio
 from bidflow.tasks.reports.backfill import render_backfill_report
@@ -16,6 +17,7 @@ def text_of(page):
     return " ".join(html.unescape(re.sub(r"<style.*?</style>|<svg.*?</svg>|<[^>]+>", " ", page, flags=re.S)).split())
 
 
+@pytest.mark.slow
 def test_the_report_compares_the_same_days_and_keeps_a_cause_as_text():
     table = results_table(
         "<script>alert(1)</script>", stochastic=[10, *[40] * 14, 9000], point=[30] * 15 + [None], perfect=[50] * 16

@@ -44,6 +44,7 @@ def page(bid):
     return render_day_report(bid)
 
 
+@pytest.mark.slow
 def test_the_measured_figures_come_first_and_the_optimisers_own_comes_last(bid, page):
     risk = bid.risk
     expected = [
@@ -98,6 +99,7 @@ def test_the_page_stands_alone_and_says_what_is_not_real(page):
     assert not any(label in text_of(page) for label in ("Late", "Fallback", "Deadline"))
 
 
+@pytest.mark.slow
 def test_a_troubled_bid_says_so_above_its_figures_and_its_words_stay_text(bid):
     nothing = replace(bid.offers, table=bid.offers.table.iloc[:0])
     plan = replace(bid.plan, deadline_hit=True)
@@ -108,18 +110,21 @@ def test_a_troubled_bid_says_so_above_its_figures_and_its_words_stay_text(bid):
     assert "<img" not in page
 
 
+@pytest.mark.slow
 def test_a_rebid_is_firm_and_knows_the_price(bid):
     text = text_of(render_day_report(rebid_on(market(bid.portfolio, HOURLY), bid)))
     assert "plant: re-bid for Wednesday 19 September 2018" in text and "Day-ahead price, as cleared" in text
     assert "ndicative" not in text
 
 
+@pytest.mark.slow
 def test_a_day_of_100_periods_tells_the_repeated_hour_apart():
     portfolio, day = plant(scenarios={"paths": 4, "draws": 2}), LONG_QUARTER_HOURLY
     periods = picker_data(render_day_report(bid_on(market(portfolio, day), portfolio, day)))["periods"]
     assert (len(periods), periods[8], periods[12]) == (100, "02:00 CEST", "02:00 CET")
 
 
+@pytest.mark.slow
 def test_a_consumer_reads_of_cost_and_reliability():
     load = {"name": "works", "kind": "load", "peak_mw": 12, "profile_mw": [8] * 22 + [12] * 2, "max_eens_mwh": 5}
     portfolio = plant(load, grid={"max_import_mw": 10}, scenarios={"paths": 4})

@@ -28,6 +28,7 @@ def hourly_truth(day, site, forecast):
     return weather(Day(day, 60).index, site["latitude"], site["longitude"], forecast)
 
 
+@pytest.mark.slow
 def test_esios_gives_spains_values_unsummed_through_the_long_october_day(live):
     table = live.load(live.portfolio("esios", imbalance={}, intraday={}, reserve={})).table
     for name in (PRICE, "intraday_price_eur_mwh", "reserve_up_price_eur_mw", "reserve_down_price_eur_mw"):
@@ -46,6 +47,7 @@ def test_esios_is_called_with_todays_header_and_our_own_user_agent(live):
     assert "authorization" not in headers
 
 
+@pytest.mark.slow
 def test_the_reserve_price_changes_indicator_when_the_band_is_split(live):
     day = dt.date(2024, 11, 25)
     table = live.load(live.portfolio("esios", reserve={}), day).table
@@ -55,6 +57,7 @@ def test_the_reserve_price_changes_indicator_when_the_band_is_split(live):
     assert table["reserve_down_price_eur_mw"].first_valid_index() == split.index[0]
 
 
+@pytest.mark.slow
 def test_an_indicator_can_be_overridden_and_an_unknown_one_is_named(live):
     live.load(live.portfolio("esios", days=2, imbalance={}, settings={"indicators": {"surplus_price_eur_mwh": 763}}))
     assert live.asked("/763")
@@ -63,6 +66,7 @@ def test_an_indicator_can_be_overridden_and_an_unknown_one_is_named(live):
         live.load(live.portfolio("esios", settings={"indicators": {PRICE: 99}}))
 
 
+@pytest.mark.slow
 def test_an_absent_imbalance_quarter_stays_missing(live):
     def drop_one(call, reply):
         if call.path.endswith("/686"):
@@ -86,6 +90,7 @@ def test_a_day_of_zeros_is_not_yet_auctioned_and_is_asked_for_again(live):
     same(live.load(live.portfolio("esios", days=2)).table, PRICE, market(EVE, EVE)[PRICE])
 
 
+@pytest.mark.slow
 def test_omie_gives_spains_column_and_the_newest_version(live):
     live.services.omie_versions[EVE] = 3
     table = live.load(live.portfolio("omie", intraday={}, days=8)).table
@@ -94,6 +99,7 @@ def test_omie_gives_spains_column_and_the_newest_version(live):
     same(table, "intraday_price_eur_mwh", market(dt.date(2025, 10, 26), EVE - ONE_DAY)["intraday_price_eur_mwh"])
 
 
+@pytest.mark.slow
 def test_omie_years_before_2023_come_from_one_archive(live):
     day = dt.date(2023, 1, 3)
     same(live.load(live.portfolio("omie"), day).table, PRICE, market(dt.date(2022, 12, 1), day - ONE_DAY)[PRICE])
@@ -101,6 +107,7 @@ def test_omie_years_before_2023_come_from_one_archive(live):
     assert names == ["marginalpdbc_2022.zip", "marginalpdbc_20230101.1", "marginalpdbc_20230102.1"]
 
 
+@pytest.mark.slow
 def test_omie_stands_in_when_esios_is_blocked_and_is_not_called_otherwise(live):
     portfolio = live.portfolio("esios", "omie")
     live.load(portfolio, DAY - ONE_DAY)
@@ -112,6 +119,7 @@ def test_omie_stands_in_when_esios_is_blocked_and_is_not_called_otherwise(live):
     assert "firewall" in inputs.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("service", "past_wind_m"), [("meteoblue", 80), ("open_meteo", 100)])
 def test_each_site_has_its_own_weather_at_interval_starts_in_our_units(live, service, past_wind_m):
     sites = [SITE, {"name": "A Coruña", "latitude": 43.3, "longitude": -8.4}]
@@ -128,6 +136,7 @@ def test_each_site_has_its_own_weather_at_interval_starts_in_our_units(live, ser
                 np.testing.assert_allclose(on_day(table, f"{site['name']}.{name}", Day(day, 60)), values, atol=0.01)
 
 
+@pytest.mark.slow
 def test_meteoblue_history_goes_through_the_job_queue_only_when_told_to(live):
     live.load(live.portfolio("esios", "meteoblue"))
     assert [len(live.asked(part)) for part in ("/dataset", "/queue/status", "/results")] == [1, 0, 0]
@@ -135,6 +144,7 @@ def test_meteoblue_history_goes_through_the_job_queue_only_when_told_to(live):
     assert [len(live.asked(part)) for part in ("/dataset", "/queue/status", "/results")] == [2, 3, 1]
 
 
+@pytest.mark.slow
 def test_a_failed_meteoblue_job_is_one_message(live):
     live.services.queue_above_days = 1
     live.services.fail("/queue/status", Answer(200, {"status": "error", "error_message": "Out of memory"}))
@@ -149,6 +159,7 @@ def test_observed_weather_never_stands_in_for_a_forecast(live):
     assert not live.asked("/packages")
 
 
+@pytest.mark.slow
 def test_past_forecasts_have_a_lead_that_the_gate_knew_and_their_gaps_stay_gaps(live):
     def blank_a_day(call, reply):
         if call.path.startswith("/previous"):
@@ -178,6 +189,7 @@ def test_direct_irradiance_history_is_estimated_where_the_service_has_none(live,
     assert any("estimated from global" in warning for warning in inputs.warnings)
 
 
+@pytest.mark.slow
 def test_long_ranges_come_in_chunks_and_resume_after_a_failure(live):
     portfolio, store = live.portfolio("esios"), Store(live.store)
     first, last = dt.date(2024, 1, 1), dt.date(2024, 3, 31)

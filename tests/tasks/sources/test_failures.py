@@ -41,6 +41,7 @@ def history_days(endpoint):
     return 8 if "archive" in endpoint else 2  # reanalysis runs five days behind
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("endpoint", ENDPOINTS)
 def test_a_lasting_fault_is_one_message_and_the_next_run_recovers(live, endpoint, caplog, tmp_path):
     caplog.set_level(logging.DEBUG)
@@ -67,6 +68,7 @@ def test_a_lasting_fault_is_one_message_and_the_next_run_recovers(live, endpoint
     pd.testing.assert_frame_equal(recovered, live.load(portfolio).table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("endpoint", ENDPOINTS)
 def test_passing_faults_are_retried(live, endpoint, tmp_path):
     portfolio = live.portfolio(*ENDPOINTS[endpoint], days=history_days(endpoint), settings={"retries": 7})
@@ -85,6 +87,7 @@ def test_an_optional_series_that_fails_is_a_warning(live):
     assert [warning for warning in inputs.warnings if "solar_forecast_mw could not be brought up to date" in warning]
 
 
+@pytest.mark.slow
 def test_past_weather_that_is_down_does_not_cost_the_mornings_forecast(live):
     portfolio = live.portfolio("esios", "open_meteo")
     live.load(portfolio)

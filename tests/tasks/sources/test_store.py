@@ -23,6 +23,7 @@ EVE = DAY - ONE_DAY
 PAIRS = [("esios", "meteoblue"), ("omie", "open_meteo")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("services", PAIRS)
 def test_a_second_run_asks_for_nothing(live, services):
     portfolio = live.portfolio(*services, days=8, **({"imbalance": {}} if "esios" in services else {}))
@@ -32,6 +33,7 @@ def test_a_second_run_asks_for_nothing(live, services):
     assert not live.asked()
 
 
+@pytest.mark.slow
 def test_the_next_morning_asks_only_for_the_new_day(live):
     portfolio = live.portfolio("esios", "open_meteo", days=8)
     live.load(portfolio)
@@ -57,6 +59,7 @@ def test_an_old_gap_is_not_asked_for_every_morning(live):
     assert not live.asked("20251026")
 
 
+@pytest.mark.slow
 def test_a_revised_price_never_leaks_back(live):
     portfolio = live.portfolio("omie", days=3)
     morning = live.load(portfolio).as_of(Day.of(DAY).gate)
@@ -69,6 +72,7 @@ def test_a_revised_price_never_leaks_back(live):
     assert not live.asked()
 
 
+@pytest.mark.slow
 def test_a_past_day_is_bid_on_that_mornings_forecast(live):
     portfolio, name, day = live.portfolio("esios", "meteoblue", days=3), "temperature_forecast_c", Day.of(DAY)
     morning = on_day(live.load(portfolio).table, name, day)
@@ -125,6 +129,7 @@ def test_every_value_points_at_its_raw_reply(live):
     assert len(list(live.store.glob("*/raw/*.gz"))) == 3
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_share_the_work(live):
     portfolio = live.portfolio("omie", days=3)
 
@@ -137,6 +142,7 @@ def test_two_runs_at_once_share_the_work(live):
     assert len(live.asked()) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failing_write", [1, 2, 3, 4, 5])
 def test_a_full_disk_at_any_write_leaves_the_store_whole(live, monkeypatch, failing_write):
     writes = []
