@@ -20,6 +20,7 @@ from .models.auctions import DAY_AHEAD, FIRST_INTRADAY
 from .models.bidding.bid import Bid
 from .models.calendar import MADRID, Day
 from .models.errors import BidflowError, CheckError, InputError, MissingDataError, SolveError
+from .models.inputs.results import mark_no_results
 from .models.portfolio.schema import Portfolio
 from .tasks.config import portfolio_file
 from .tasks.config.state_file import checked_states
@@ -184,7 +185,7 @@ def _table(portfolio: Portfolio, series: pd.DataFrame | None, date: dt.date) -> 
         return load_inputs(portfolio, Path(), date, date, simulated=True, out=Path()).table
     if not isinstance(series, pd.DataFrame):
         raise InputError("`series` must be a DataFrame, as read_series() gives, or None for the simulated market.")
-    return files.table_from_frame(series)
+    return mark_no_results(files.table_from_frame(series))
 
 
 def _findings(series: pd.DataFrame | None) -> Findings:

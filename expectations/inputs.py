@@ -84,7 +84,7 @@ def validate_inputs(
             column.expect_every_period(day.start, day.end)
             column.expect_no_gaps(before=day.start)
         else:
-            column.expect_fresh(known_until(day, kind, auction))
+            column.expect_fresh(known_until(portfolio, need.name, day, auction))
             is_reserve = series.is_paid_per_period(need.name)
             if need.required:
                 column.expect_history(MIN_RESERVE_HISTORY_DAYS if is_reserve else MIN_OTHER_HISTORY_DAYS)

@@ -47,6 +47,8 @@ class Metered(Section):
     """The metered series."""
     predictors: tuple[str, ...] = ()
     """Series known at the gate that help to forecast it."""
+    updates: tuple[str, ...] = ()
+    """Newer predictors, known from 08:00 on the delivery day. The third intraday auction uses them."""
     scale: float = Field(default=1, gt=0)
     """Multiplies `actual`."""
 

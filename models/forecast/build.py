@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
+from ..auctions import DAY_AHEAD, Auction
 from ..calendar import Day
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
@@ -21,10 +22,12 @@ Method = Literal["paths", "tree", "history"]
 _RISK_NOTE = "The fans and the risk figures come from the forecast's correlated paths."
 
 
-def make_forecast(portfolio: Portfolio, table: pd.DataFrame, day: Day, *, method: Method | None = None) -> Forecast:
-    """The day's forecast from a table already cut to what is known. `method` overrides the portfolio's."""
+def make_forecast(
+    portfolio: Portfolio, table: pd.DataFrame, day: Day, auction: Auction = DAY_AHEAD, *, method: Method | None = None
+) -> Forecast:
+    """The day's forecast from a table already cut to what the auction's gate knows."""
     forecasts = {"paths": PathForecast, "tree": _TreeForecast, "history": _HistoryForecast}
-    return forecasts[method or portfolio.scenarios.method](portfolio, History(table, day))
+    return forecasts[method or portfolio.scenarios.method](portfolio, History(table, day, auction))
 
 
 def last_known_day(portfolio: Portfolio, table: pd.DataFrame, day: Day) -> ScenarioSet:

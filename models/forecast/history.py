@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
+from ..auctions import DAY_AHEAD, Auction
 from ..calendar import MADRID, Day
 from ..errors import MissingDataError
 from ..inputs.needs import HISTORY_DAYS
@@ -27,8 +28,8 @@ class History:
     02:00. `to_periods` undoes that for the delivery day.
     """
 
-    def __init__(self, table: pd.DataFrame, day: Day) -> None:
-        self.table, self.day = table, day
+    def __init__(self, table: pd.DataFrame, day: Day, auction: Auction = DAY_AHEAD) -> None:
+        self.table, self.day, self.auction = table, day, auction  # the table is what that auction's gate knows
         midnights = pd.date_range(end=day.date + dt.timedelta(days=1), periods=HISTORY_DAYS + 2, tz=MADRID)
         self.dates: list[dt.date] = list(midnights.date[:-1])
         origin = table.index[0] if len(table) else day.start

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from .. import series
 from ..arrays import Floats
 from ..assets.base import Uncertain
+from ..auctions import AUCTIONS, Auction
 from ..calendar import ONE_DAY, Day
 from ..errors import InputError, MissingDataError
 from ..markets.reserve import product
@@ -19,12 +21,20 @@ from ..stretches import QUARTER, when
 from .conversions import assumed_imbalance_prices, metered_mw, weather_mw
 from .needs import HISTORY_DAYS, weather_columns, weather_name
 from .plausibility import capacity_warnings, placeholder_zeros, plausible_range
+from .results import had_no_result
 
 
-def actual_outcome(table: pd.DataFrame, portfolio: Portfolio, day: Day) -> tuple[ScenarioSet, list[str]]:
-    """The day as one scenario, with the series that forecasts have, and notes on what was assumed."""
+def actual_outcome(
+    table: pd.DataFrame, portfolio: Portfolio, day: Day, traded: Collection[Auction] = AUCTIONS
+) -> tuple[ScenarioSet, list[str]]:
+    """The day as one scenario, with the series that forecasts have, and notes on what was assumed.
+
+    The results of intraday auctions that are not among `traded` are not asked for.
+    """
     record = _Record(table, portfolio, day)
-    values = record.prices() | record.reserve() | {need.series: record.asset_mw(need) for need in portfolio.uncertain}
+    values = (
+        record.prices(traded) | record.reserve() | {need.series: record.asset_mw(need) for need in portfolio.uncertain}
+    )
     if record.missing:
         raise MissingDataError("\n".join([f"{day.date} cannot be settled yet:", *dict.fromkeys(record.missing)]))
     return ScenarioSet.single(day, values), list(dict.fromkeys(record.notes))
@@ -43,7 +53,7 @@ class _Record:
         self.missing: list[str] = []
         self.notes: list[str] = []
 
-    def prices(self) -> dict[str, Floats]:
+    def prices(self, traded: Collection[Auction]) -> dict[str, Floats]:
         day_ahead = self._read(series.DAY_AHEAD_PRICE)
         if spread := self._portfolio.imbalance.assumed_spread:
             surplus, shortfall = assumed_imbalance_prices(day_ahead, spread)
@@ -51,8 +61,13 @@ class _Record:
         else:
             surplus, shortfall = self._read(series.SURPLUS_PRICE), self._read(series.SHORTFALL_PRICE)
         values = {series.DAY_AHEAD_PRICE: day_ahead, series.SURPLUS_PRICE: surplus, series.SHORTFALL_PRICE: shortfall}
-        if self._portfolio.intraday:
-            values[series.INTRADAY_PRICE] = self._read(series.INTRADAY_PRICE)
+        for auction in filter(traded.__contains__, self._portfolio.intraday_auctions):
+            is_void = had_no_result(self._table, auction, self._day)
+            priced = auction.covers(self._day) & (not is_void)
+            values[auction.price] = np.where(priced, self._read(auction.price, may_be_blank=~priced), day_ahead)
+            values[auction.no_result] = np.full(self._day.periods, float(is_void))
+            if is_void:
+                self.notes.append(f"The {auction.title} had no result, so nothing cleared in it.")
         return values
 
     def reserve(self) -> dict[str, Floats]:

@@ -11,14 +11,16 @@ import pandas as pd
 
 from .. import series
 from ..arrays import Bools, Floats
-from ..auctions import DAY_AHEAD, Auction
+from ..auctions import AUCTIONS, DAY_AHEAD, RESERVE_RESULT_TIME, Auction
 from ..calendar import MADRID, ONE_DAY, Day, in_utc
 from ..portfolio.schema import Portfolio
 from ..stretches import QUARTER, long_over, rows_before, run_hours, when
 from .needs import HISTORY_DAYS, Timing, series_needs, timing
 from .plausibility import capacity_warnings, placeholder_zeros, plausible_range
+from .results import had_no_result
 
 MEASURED_DELAY = dt.timedelta(hours=1)
+UPDATE_TIME = dt.time(8)
 MAX_FILLED_GAP_H = 3
 
 OldFaults = Mapping[str, Mapping[str, Bools]]
@@ -34,11 +36,18 @@ class Known:
     old_faults: OldFaults = field(default_factory=dict)  # the input checks name them, in one warning a series
 
 
-def known_until(day: Day, kind: Timing, auction: Auction = DAY_AHEAD) -> dt.datetime:
-    """The end of the last interval that is known of a series with this timing."""
+def known_until(portfolio: Portfolio, name: str, day: Day, auction: Auction = DAY_AHEAD) -> dt.datetime:
+    """The end of the last interval of a series that is known at the auction's gate."""
+    gate, kind = auction.gate(day), timing(portfolio, name)
     if kind == "measured":
-        return auction.gate(day) - MEASURED_DELAY
-    return day.end if kind == "forecast" else day.start
+        return gate - MEASURED_DELAY
+    if kind == "forecast":
+        return day.end
+    out_at = in_utc(day.date, UPDATE_TIME) if kind == "update" else in_utc(day.date - ONE_DAY, RESERVE_RESULT_TIME)
+    for other in AUCTIONS:
+        if name in (other.price, other.no_result):
+            out_at = other.at(day.date, other.result_time)
+    return day.end if out_at <= gate else day.start
 
 
 def known_at_gate(table: pd.DataFrame, portfolio: Portfolio, day: Day, auction: Auction = DAY_AHEAD) -> Known:
@@ -72,14 +81,16 @@ def _cut(
     window = table.loc[start : day.end - QUARTER].reindex(index) if len(table) else pd.DataFrame(index=index)
     columns: dict[str, Floats] = {}
     for name in window.columns:
-        until = known_until(day, timing(portfolio, name), auction)
-        if auction > DAY_AHEAD and name == series.DAY_AHEAD_PRICE:
-            until = day.end
+        until = known_until(portfolio, name, day, auction)
         values = window[name].to_numpy(dtype=float, copy=True)
         values[(until - start) // QUARTER :] = np.nan
         if not np.isnan(values).all():
             columns[name] = values
     used = sorted(need.name for need in series_needs(portfolio, columns) if need.name in columns)
+    for before in portfolio.intraday_auctions:  # of earlier days it is left out: it may rest on what came after them
+        if before < auction and had_no_result(table, before, day):
+            columns[before.no_result] = np.where(index >= day.start, 1.0, np.nan)
+            used.append(before.no_result)
     first_row = min((int(np.isnan(columns[name]).argmin()) for name in used), default=len(index) - 1)
     first_date = min((start + QUARTER * first_row).astimezone(MADRID).date(), day.date - ONE_DAY)
     rows = slice((in_utc(first_date) - start) // QUARTER, None)

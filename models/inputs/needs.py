@@ -9,6 +9,7 @@ from typing import Literal
 
 from .. import series
 from ..assets.base import Uncertain
+from ..auctions import AUCTIONS, INTRADAY_AUCTIONS
 from ..portfolio.schema import Portfolio
 
 HISTORY_DAYS = 740
@@ -16,9 +17,10 @@ HISTORY_DAYS = 740
 MIN_HISTORY_DAYS = 14
 """With fewer days of day-ahead prices, a bid is refused."""
 
-Timing = Literal["auction", "forecast", "measured"]
+Timing = Literal["auction", "forecast", "update", "measured"]
 
-AUCTION_PRICES = (series.DAY_AHEAD_PRICE, series.INTRADAY_PRICE, series.RESERVE_UP_PRICE, series.RESERVE_DOWN_PRICE)
+AUCTION_PRICES = (*(auction.price for auction in AUCTIONS), series.RESERVE_UP_PRICE, series.RESERVE_DOWN_PRICE)
+NO_RESULTS = tuple(auction.no_result for auction in INTRADAY_AUCTIONS)
 BALANCING_PRICES = (
     series.SURPLUS_PRICE,
     series.SHORTFALL_PRICE,
@@ -108,14 +110,16 @@ def weather_columns(portfolio: Portfolio, need: Uncertain, columns: Collection[s
 
 def timing(portfolio: Portfolio, name: str) -> Timing:
     """When a series becomes known. Naming a price, a meter or observed weather as a predictor does not hasten it."""
-    if name in AUCTION_PRICES:
+    if name in AUCTION_PRICES + NO_RESULTS:
         return "auction"
     meters = [need.metered for need in portfolio.uncertain if need.metered]
     if name in BALANCING_PRICES or name in call_series(portfolio) or any(name == meter.actual for meter in meters):
         return "measured"
+    if weather_kind(name) is None and any(name in meter.updates for meter in meters):
+        return "update"
     if "_forecast_" in name.rpartition(".")[2]:
         return "forecast"
-    is_predictor = any(name in meter.predictors for meter in meters)
+    is_predictor = name in portfolio.day_ahead.price_forecasts or any(name in meter.predictors for meter in meters)
     return "forecast" if is_predictor and weather_kind(name) is None else "measured"
 
 
@@ -139,8 +143,10 @@ def _market_needs(portfolio: Portfolio) -> Iterator[Need]:
     if portfolio.imbalance.assumed_spread is None:
         for name in (series.SURPLUS_PRICE, series.SHORTFALL_PRICE):
             yield Need(name, True, "it prices deviations, unless [imbalance] sets assumed_spread")
-    if portfolio.intraday:
-        yield Need(series.INTRADAY_PRICE, True, "the portfolio has an [intraday] table")
+    for name in portfolio.day_ahead.price_forecasts:
+        yield Need(name, False, "it is one of day_ahead.price_forecasts")
+    for auction in portfolio.intraday_auctions:
+        yield Need(auction.price, True, f"the portfolio's [intraday] table trades the {auction.title}")
     if reserve := portfolio.reserve:
         yield Need(series.RESERVE_UP_PRICE, True, "the portfolio has a [reserve] table")
         if reserve.product in (None, "up_down"):
@@ -161,6 +167,8 @@ def _asset_needs(portfolio: Portfolio, columns: Collection[str]) -> Iterator[Nee
             yield Need(need.metered.actual, True, f"it is the meter of asset {need.asset!r}")
             for name in need.metered.predictors:
                 yield Need(name, True, f"it is a predictor of asset {need.asset!r}")
+            for name in need.metered.updates:
+                yield Need(name, False, f"it updates the forecast of asset {need.asset!r} on the delivery day")
         prefix = f"{need.site}." if len(portfolio.sites) > 1 else ""
         for kind, found in weather_columns(portfolio, need, columns).items():
             observed = found.observed or prefix + weather_name(kind, forecast=False, height_m=need.hub_height_m)

@@ -10,6 +10,7 @@ import pandas as pd
 from .. import series
 from ..arrays import Bools, Floats
 from ..assets.base import Uncertain
+from ..auctions import INTRADAY_AUCTIONS
 from ..calendar import MADRID
 from ..errors import InputError
 from ..stretches import run_hours, when
@@ -21,7 +22,7 @@ MAX_SHARE_OF_CAPACITY = 1.5
 _BALANCING_EUR_MWH = (-20_000, 20_000)
 _RANGES = {
     series.DAY_AHEAD_PRICE: (-600, 4_000),
-    series.INTRADAY_PRICE: (-9_999, 9_999),
+    **{auction.price: (-9_999, 9_999) for auction in INTRADAY_AUCTIONS},
     series.SURPLUS_PRICE: _BALANCING_EUR_MWH,
     series.SHORTFALL_PRICE: _BALANCING_EUR_MWH,
     series.RESERVE_UP_ENERGY_PRICE: _BALANCING_EUR_MWH,

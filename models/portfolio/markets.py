@@ -1,9 +1,9 @@
 """The markets that a portfolio trades in, and its limits there."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ..section import Cost, Megawatts, Pollutant, Section, Share
 
@@ -15,6 +15,9 @@ class DayAhead(Section):
     """Price ranges per period in which the model may choose a different quantity. Many steps on few paths overfit.
     By default, one per price outcome for a tree or history, and for paths 3: but 8 for a unit that burns fuel,
     and 1 for wind and PV alone. Steps for prices outside the sampled ones come on top."""
+    price_forecasts: tuple[Annotated[str, Field(min_length=1)], ...] = Field(default=(), max_length=10)
+    """Series that hold your own or a vendor's forecast of the day-ahead price, in EUR/MWh, as known at the gate. Each
+    joins bidflow's predictors, weighted by its record. With too short a record, it is the centre."""
 
 
 class AssumedSpread(Section):
@@ -60,12 +63,25 @@ class Reserve(Section):
 
 
 class Intraday(Section):
-    """The first intraday auction. The table, even empty, switches the market on."""
+    """The intraday auctions. The table, even empty, switches the first on."""
 
-    cap_share: Share = 0.3
-    """The most that a unit sells or buys, as a share of its capacity in that direction."""
+    auctions: tuple[Annotated[int, Field(ge=1, le=3)], ...] = Field(default=(1,), min_length=1)
+    """Which to trade. 1 closes at 15:00 and 2 at 22:00 the day before; 3 at 10:00 on the day, for 12:00 to 24:00."""
+    cap_share: float = Field(default=0.3, ge=0, le=2)
+    """The most that a unit sells or buys in each auction, as a share of its capacity. At 2, a store can turn from
+    full sale to full purchase."""
+    trading_cost_eur_mwh: Cost = 0
+    """Paid on each MWh traded in these auctions, for fees and slippage."""
     arbitrage: bool = False
-    """Whether the plan may earn from an expected difference between the intraday and day-ahead prices."""
+    """Whether the morning's plan and the first auction may earn from an expected difference between the intraday and
+    day-ahead prices. The second and third auctions always trade on their own forecast."""
+
+    @field_validator("auctions")
+    @classmethod
+    def _in_order(cls, numbers: tuple[int, ...]) -> tuple[int, ...]:
+        if list(numbers) != sorted(set(numbers)):
+            raise ValueError("name each auction once, in order, as in [1, 2, 3]")
+        return numbers
 
 
 class Grid(Section):

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from ..assets.base import Asset, Site, States, Uncertain
 from ..assets.battery import Battery
 from ..assets.kinds import AnyAsset
-from ..auctions import DAY_AHEAD, FIRST_INTRADAY, Auction
+from ..auctions import AUCTIONS, DAY_AHEAD, FIRST_INTRADAY, Auction
 from ..section import Name, Section
 from .markets import DayAhead, Emissions, Grid, Imbalance, Intraday, Reserve
 from .operations import Operations
@@ -98,9 +98,13 @@ class Portfolio(Section):
         return self.reserve is not None or self.intraday is not None
 
     @property
+    def intraday_auctions(self) -> list[Auction]:
+        return [AUCTIONS[number] for number in self.intraday.auctions] if self.intraday else []
+
+    @property
     def gates(self) -> list[Auction]:
-        """The auctions at whose gates it makes offers, in order."""
-        return [DAY_AHEAD, FIRST_INTRADAY] if self.needs_rebid else [DAY_AHEAD]
+        """The auctions at whose gates it makes offers, in order. Reserve is offered at the first intraday one's."""
+        return sorted({DAY_AHEAD, *self.intraday_auctions, *[FIRST_INTRADAY] * (self.reserve is not None)})
 
     def initial_states(self) -> States:
         return {asset.name: asset.initial_state() for asset in self.assets}

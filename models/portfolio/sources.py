@@ -1,30 +1,12 @@
 """Where a portfolio's series come from."""
 
-import datetime as dt
 import re
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from ..section import Name, Section
-
-
-def time_zone(name: str) -> dt.tzinfo:
-    """A zone such as Europe/Madrid, or a fixed offset such as +01:00."""
-    if found := re.fullmatch(r"(?i)(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
-        return dt.timezone(int(f"{found[1]}1") * dt.timedelta(hours=int(found[2]), minutes=int(found[3] or 0)))
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        if known := next((zone for zone in available_timezones() if zone.lower() == name.lower()), None):
-            return ZoneInfo(known)
-    raise ValueError(f"{name[:64]!r} is not a time zone; give one like Europe/Madrid, UTC or +01:00")
-
-
-def _zone_name(name: str) -> str:
-    time_zone(name)
-    return name
+from ..section import Section
+from .files import SourceFile
 
 
 def _base_url(url: str) -> str:
@@ -46,39 +28,6 @@ class Simulation(Section):
     """Picks the simulated history."""
     period_minutes: Literal[15, 60] | None = None
     """The simulated market's period. By default, the real market's on the same day."""
-
-
-class ReadOptions(Section):
-    """What a data file may leave unsaid."""
-
-    timezone: Annotated[str, AfterValidator(_zone_name)] | None = None
-    """The zone of times that have no offset: `Europe/Madrid`, `UTC` or a fixed `+01:00`."""
-    series: tuple[str, ...] = ()
-    """The name of the file's only series, or `COLUMN=NAME` for each column to take."""
-    dates: Literal["day-first", "month-first"] | None = None
-    """How to read a date like 01/02/2026."""
-    decimal: Literal["point", "comma"] | None = None
-    """The decimal mark in a number like 1.234."""
-    duplicates: Literal["first", "last", "mean"] | None = None
-    """Which to keep of two different values for one time."""
-    stamps: Literal["start", "end"] | None = None
-    """Whether a time marks the start or the end of its interval. By default, the start."""
-    weather: Literal["observed", "forecast"] | None = None
-    """Whether a weather service's file holds what happened, or a forecast known at the gate."""
-
-    @field_validator("series", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: object) -> object:
-        return (value,) if isinstance(value, str) else value or ()
-
-
-class SourceFile(ReadOptions):
-    """A file of your own, read afresh on every run. Its options also apply when it is given as `--data`."""
-
-    path: str = Field(min_length=1, max_length=1000)
-    """Relative to the portfolio's folder. `*` matches several files."""
-    site: Name | None = None
-    """The site whose weather it holds, if there are several."""
 
 
 class Service(Section):

@@ -99,7 +99,7 @@ def _forecast(job: DayJob, auction: Auction, findings: Findings, run: Stopwatch)
     """Every strategy shares it."""
     portfolio, day = job.portfolio, job.data.day
     known = run(Step.VALIDATE, checked_inputs, job.data.known[auction], portfolio, day, findings, auction)
-    return run(Step.FORECAST, make_forecast, portfolio, known, day)
+    return run(Step.FORECAST, make_forecast, portfolio, known, day, auction)
 
 
 def _bid_and_settle(

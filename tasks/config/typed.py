@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...models.errors import InputError
-from ...models.portfolio.sources import ReadOptions
+from ...models.portfolio.files import ReadOptions
 from .portfolio_faults import check
 
 FIRST_YEAR, LAST_YEAR = 2000, 2100

@@ -11,6 +11,7 @@ import pandas as pd
 from ...models.calendar import ONE_DAY, Day
 from ...models.errors import InputError
 from ...models.inputs.needs import HISTORY_DAYS
+from ...models.inputs.results import mark_no_results
 from ...models.portfolio.schema import Portfolio
 from ...models.portfolio.sources import Sources
 from ...models.simulation.market import simulate_market
@@ -63,14 +64,14 @@ def load_inputs(
     """
     if data:
         files = read_own_files(portfolio, portfolio_path, data)
-        return Inputs(files.table(), files.warnings, files.hashes)
+        return Inputs(mark_no_results(files.table()), files.warnings, files.hashes)
     if simulated or portfolio.simulation:
         table = simulate_market(portfolio, first - ONE_DAY * HISTORY_DAYS, last)
         minutes = portfolio.simulation.period_minutes if portfolio.simulation else None
         return Inputs(table, hashes={"simulated market": _digest(table)}, simulated=True, period_minutes=minutes)
     require_sources(portfolio, portfolio_path)
     files, store = read_own_files(portfolio, portfolio_path), open_store(portfolio, portfolio_path, out)
-    own, warnings = files.table(), files.warnings
+    own, warnings = mark_no_results(files.table()), files.warnings
     if not offline:
         warnings += fetch_for_bids(portfolio, store, own, first, last, actuals=actuals).warnings
     versions = read_versions(portfolio, store, own, first, last, warnings)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ...models.errors import InputError
 from ...models.inputs.needs import series_needs, weather_kind
+from ...models.portfolio.files import ReadOptions, SourceFile
 from ...models.portfolio.schema import Portfolio
-from ...models.portfolio.sources import ReadOptions, SourceFile
 from ..readers.files import NO_OPTIONS, Files, MissingOptionError, read_files
 from ..readers.units import slug
 from ..sources.catalogue import column_name

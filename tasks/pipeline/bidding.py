@@ -58,7 +58,9 @@ class Situation:
         return self.auction.at(self.day.date, RESERVE_CLOSES) if is_reserve_alone else self.auction.gate(self.day)
 
     def forecast(self) -> Forecast:
-        return make_forecast(self.portfolio, self.known, self.day, method="paths" if self.fallback else None)
+        return make_forecast(
+            self.portfolio, self.known, self.day, self.auction, method="paths" if self.fallback else None
+        )
 
 
 @dataclass

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...models import series
 from ...models.calendar import MADRID, in_utc
-from ...models.portfolio.sources import ReadOptions
+from ...models.portfolio.files import ReadOptions
 from .numbers import read_numbers
 from .sheet import Sheet
 from .table import data_rows

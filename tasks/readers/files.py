@@ -15,7 +15,7 @@ import pyarrow.csv
 
 from ...models.errors import InputError
 from ...models.inputs.needs import weather_kind
-from ...models.portfolio.sources import ReadOptions, SourceFile
+from ...models.portfolio.files import ReadOptions, SourceFile
 from ...models.series import GRID_MINUTES, is_paid_per_period
 from ..spreadsheet import inert
 from .formats import MAX_BYTES, newest_versions, read_content

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...models.portfolio.sources import ReadOptions
+from ...models.portfolio.files import ReadOptions
 from . import esios, meteoblue, omie, open_meteo
 from .sheet import Sheet, sheet_from_text, sheets_from_workbook
 from .table import choose_columns, read_frame, read_table, renamed

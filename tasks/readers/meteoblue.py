@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...models.inputs.needs import WIND_SPEED
-from ...models.portfolio.sources import ReadOptions
+from ...models.portfolio.files import ReadOptions
 from .numbers import read_numbers
 from .sheet import Sheet
 from .table import calendar_columns, calendar_stamps, data_rows

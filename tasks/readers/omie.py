@@ -10,7 +10,7 @@ import pandas as pd
 from ...models import series
 from ...models.arrays import Floats
 from ...models.calendar import FIRST_QUARTER_HOURLY_DAY, Day
-from ...models.portfolio.sources import ReadOptions
+from ...models.portfolio.files import ReadOptions
 from .numbers import read_numbers
 from .sheet import Sheet
 from .track import Reading, Track, Unreadable, join, make_track, minute_of

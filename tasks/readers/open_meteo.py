@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...models.arrays import Floats
 from ...models.inputs.needs import WIND_SPEED
-from ...models.portfolio.sources import ReadOptions
+from ...models.portfolio.files import ReadOptions
 from .numbers import read_numbers
 from .sheet import Sheet
 from .table import data_rows

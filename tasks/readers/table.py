@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.arrays import Floats, Ints
-from ...models.portfolio.sources import ReadOptions
+from ...models.portfolio.files import ReadOptions
 from .numbers import holds_text, read_numbers
 from .sheet import Sheet, rows_where
 from .times import DATE, UNPLACED, choose_zone, localise, read_clock, read_times

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...models.arrays import Floats, Ints
-from ...models.portfolio.sources import ReadOptions, time_zone
+from ...models.portfolio.files import ReadOptions, time_zone
 from .track import NeedsOption, Unreadable, as_index, as_minutes
 
 UNPLACED = -(2**40)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints
 from ...models.inputs.needs import weather_name
-from ...models.portfolio.sources import ReadOptions
+from ...models.portfolio.files import ReadOptions
 from .times import UNPLACED
 from .track import Reading, Track, Unreadable, label, local_days, make_track
 from .units import convert, split_unit

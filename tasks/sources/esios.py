@@ -7,7 +7,8 @@ from urllib.parse import urlencode
 
 from ...models import series
 from ...models.calendar import MADRID, ONE_DAY, Day
-from ...models.portfolio.sources import Esios, ReadOptions
+from ...models.portfolio.files import ReadOptions
+from ...models.portfolio.sources import Esios
 from ..readers.esios import INDICATORS, RESERVE_SPLIT_DAY, read_reply
 from ..readers.units import slug
 from .feed import Download, Feed, day_before_at

@@ -10,7 +10,8 @@ from urllib.parse import quote, urlencode
 from ...models.assets.base import Site
 from ...models.calendar import ONE_DAY
 from ...models.inputs.needs import WIND_SPEED, weather_name
-from ...models.portfolio.sources import Meteoblue, ReadOptions
+from ...models.portfolio.files import ReadOptions
+from ...models.portfolio.sources import Meteoblue
 from ..readers.meteoblue import DATASET_CODES, read_dataset, read_packages
 from ..readers.units import slug
 from ..readers.weather import DNI, GHI, TEMPERATURE

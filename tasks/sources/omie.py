@@ -7,7 +7,8 @@ import zipfile
 from functools import partial
 
 from ...models import series
-from ...models.portfolio.sources import Omie, ReadOptions
+from ...models.portfolio.files import ReadOptions
+from ...models.portfolio.sources import Omie
 from ..readers.formats import members, read_content
 from ..readers.track import Reading, Unreadable, join
 from .feed import Download, Feed, day_before_at

@@ -8,7 +8,8 @@ from urllib.parse import urlencode
 from ...models.assets.base import Site
 from ...models.calendar import ONE_DAY
 from ...models.inputs.needs import WIND_SPEED, weather_name
-from ...models.portfolio.sources import OpenMeteo, ReadOptions
+from ...models.portfolio.files import ReadOptions
+from ...models.portfolio.sources import OpenMeteo
 from ..readers.open_meteo import VARIABLES, read_reply
 from .feed import Download, Feed, day_before_at, place_key
 from .http import Client, Reply

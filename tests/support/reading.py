@@ -4,7 +4,7 @@ import io
 
 import pandas as pd
 
-from bidflow.models.portfolio.sources import ReadOptions
+from bidflow.models.portfolio.files import ReadOptions
 from bidflow.tasks.readers.files import read_as_csv
 
 
