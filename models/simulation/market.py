@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from .. import series
 from ..arrays import Floats
 from ..assets.base import Uncertain
+from ..auctions import FIRST_INTRADAY, SECOND_INTRADAY, THIRD_INTRADAY
 from ..calendar import FIRST_QUARTER_HOURLY_DAY, ONE_DAY, in_utc
 from ..inputs.needs import WIND_SPEED, call_series, series_needs, weather_kind, wind_height_m
 from ..portfolio.schema import Portfolio
@@ -22,10 +24,14 @@ _NATIONAL_PEAK_MW = {"load": 42_000, "wind": 21_000, "solar": 21_000}
 # The day-ahead price in EUR/MWh by the load that is left after wind and sun, in GW.
 _SUPPLY_CURVE = {-12: -25, -2: -4, 4: 0, 7: 10, 10: 36, 13: 50, 19: 65, 24: 82, 29: 108, 36: 160}
 _LOAD_SHAPE: dict[float, float] = {0: 0.62, 4: 0.53, 6: 0.56, 9: 0.73, 13: 0.76, 17: 0.71, 21: 0.8, 23: 0.68}
+_NO_RESULT_SHARE = {FIRST_INTRADAY: 0.08, SECOND_INTRADAY: 0.03, THIRD_INTRADAY: 0.03}
 
 
 def simulate_market(portfolio: Portfolio, first: dt.date, last: dt.date) -> pd.DataFrame:
-    """A series table from `first` to `last`, both included, with every series that the portfolio can use."""
+    """A series table from `first` to `last`, both included, with every series that the portfolio can use.
+
+    Only the intraday auctions that it trades have days with no result.
+    """
     settings = portfolio.simulation or Simulation()
     index = pd.date_range(in_utc(first), in_utc(last + ONE_DAY), freq=QUARTER, inclusive="left", name="time", unit="us")
     hourly = np.asarray(index < in_utc(FIRST_QUARTER_HOURLY_DAY))
@@ -36,17 +42,24 @@ def simulate_market(portfolio: Portfolio, first: dt.date, last: dt.date) -> pd.D
     clock = Clock(index[begins_period] + pd.to_timedelta(quarters * QUARTER.seconds // 2, unit="s"), settings.seed)
 
     national = _national_mw(clock)
-    columns = _prices(clock, national) | _fitted_to_meters(national, portfolio)
-    for name, values in _portfolio_series(clock, portfolio):
+    fitted = _fitted_to_meters(national, portfolio)
+    columns = _prices(clock, national) | {name: values for name, values in fitted.items() if "_update_" not in name}
+    for name, values in _portfolio_series(clock, portfolio, fitted):
         columns.setdefault(name, values)
+    for name in portfolio.day_ahead.price_forecasts:
+        columns.setdefault(name, columns[series.DAY_AHEAD_PRICE] + 7 * clock.noise(name, 13, 2.9))
+    for auction in portfolio.intraday_auctions:
+        is_void = clock.on_some_days(f"no result in {auction.market}", _NO_RESULT_SHARE[auction])
+        columns[auction.price] = np.where(is_void, np.nan, columns[auction.price])
+        columns[auction.no_result] = np.where(is_void, 1, np.nan)
     # Adding 0 turns -0.0 into 0.0.
     return pd.DataFrame({name: np.repeat(values.round(4) + 0, quarters) for name, values in columns.items()}, index)
 
 
 def _national_mw(clock: Clock) -> dict[str, Floats]:
     columns = {}
-    for view in ("forecast", "actual"):
-        weather = Weather(clock, forecast=view == "forecast")
+    for view in ("forecast", "update", "actual"):
+        weather = Weather(clock, forecast=view != "actual", updated=view == "update")
         shares = {
             "load": _load_share(weather, error=0.012),
             "wind": 0.02 + 0.98 * logistic(0.9 * weather.windiness - 0.8),
@@ -61,15 +74,14 @@ def _load_share(weather: Weather, error: float) -> Floats:
     clock = weather.clock
     share = clock.daily(_LOAD_SHAPE) * np.array([0.99, 1, 1, 1, 0.99, 0.89, 0.83])[clock.weekday]
     share *= 0.95 + 0.0075 * np.abs(weather.temperature_c - 17)
-    if not weather.forecast:
-        share *= 1 + error * clock.noise(f"load error at {weather.place}", 19, 3)
+    share *= 1 + error * weather.error(f"load error at {weather.place}", 19, 3)
     return np.minimum(share, 1)
 
 
 def _prices(clock: Clock, national_mw: dict[str, Floats]) -> dict[str, Floats]:
-    expected_gw, actual_gw = (
+    expected_gw, updated_gw, actual_gw = (
         (national_mw[f"load_{view}_mw"] - national_mw[f"wind_{view}_mw"] - national_mw[f"solar_{view}_mw"]) / 1000
-        for view in ("forecast", "actual")
+        for view in ("forecast", "update", "actual")
     )
     cleared_gw = expected_gw + 1.3 * clock.noise("supply", 37, 9, 2.3) + 0.25 * clock.noise("blocks", 0.25)
     fuel = np.exp(0.11 * clock.noise("fuel", 1900, 410, 71))
@@ -83,9 +95,14 @@ def _prices(clock: Clock, national_mw: dict[str, Floats]) -> dict[str, Floats]:
     tightness = np.clip(np.abs(cleared_gw - 15) / 10, 0, 2)  # few plants can move at either end of the curve
     up_eur_mw_h = (11 + 5 * tightness) * np.exp(0.3 * clock.noise("reserve up", 150, 21, 3.1))
     down_eur_mw_h = (9 + 9 * logistic((9 - cleared_gw) / 3)) * np.exp(0.3 * clock.noise("reserve down", 150, 21, 3.1))
+    first = day_ahead + surprise_gw + 3 * clock.noise("intraday", 11, 1.3)
+    second = first + 0.5 * (updated_gw - expected_gw) + 2.5 * clock.noise("second intraday", 11, 1.3)
+    third = second + (actual_gw - updated_gw) + 3 * clock.noise("third intraday", 11, 1.3)
     prices = {
         series.DAY_AHEAD_PRICE: day_ahead,
-        series.INTRADAY_PRICE: day_ahead + surprise_gw + 3 * clock.noise("intraday", 11, 1.3),
+        FIRST_INTRADAY.price: first,
+        SECOND_INTRADAY.price: second,
+        THIRD_INTRADAY.price: np.where(clock.clock_h < THIRD_INTRADAY.first_hour, np.nan, third),
         series.SURPLUS_PRICE: day_ahead - spread * ~system_short,
         series.SHORTFALL_PRICE: day_ahead + spread * system_short,
         series.RESERVE_UP_PRICE: up_eur_mw_h / QUARTERS_PER_HOUR,
@@ -112,8 +129,10 @@ def _fitted_to_meters(national_mw: dict[str, Floats], portfolio: Portfolio) -> d
     return columns
 
 
-def _portfolio_series(clock: Clock, portfolio: Portfolio) -> Iterator[tuple[str, Floats]]:
-    """Site weather, meters, predictors and reserve calls. The first values given under a name stand."""
+def _portfolio_series(
+    clock: Clock, portfolio: Portfolio, national_mw: dict[str, Floats]
+) -> Iterator[tuple[str, Floats]]:
+    """Site weather, meters, predictors, updates and reserve calls. The first values given under a name stand."""
     skies = {
         site.name: [Weather(clock, forecast, site.name, site.latitude, site.longitude) for forecast in (False, True)]
         for site in portfolio.sites
@@ -131,12 +150,17 @@ def _portfolio_series(clock: Clock, portfolio: Portfolio) -> Iterator[tuple[str,
         yield meter.actual, 0.999 * _largest_reading(portfolio, meter.actual) * _asset_share(need, skies[place][0])
     for need, meter in metered:
         observed, forecast = skies[need.site or meter.actual]
-        for name in meter.predictors:
+        views = dict.fromkeys(meter.updates, replace(forecast, updated=True)) | dict.fromkeys(
+            meter.predictors, forecast
+        )
+        for name, view in views.items():
             if weather_kind(name):
                 yield name, _weather_series(name, observed, forecast)
+            elif view.updated and meter.actual in national_mw:
+                yield name, national_mw[meter.actual.replace("_actual_", "_update_")]
             else:
-                own_error = np.exp(0.04 * clock.noise(name, 9))
-                yield name, _largest_reading(portfolio, meter.actual) * _asset_share(need, forecast) * own_error
+                own_error = np.exp((0.02 if view.updated else 0.04) * clock.noise(name, 9))
+                yield name, _largest_reading(portfolio, meter.actual) * _asset_share(need, view) * own_error
 
     if portfolio.reserve:
         for name in call_series(portfolio):

@@ -9,11 +9,12 @@ import datetime as dt
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..calendar import MADRID
 
 _EPOCH = pd.Timestamp("1800-01-01", tz=dt.UTC)
@@ -25,8 +26,9 @@ class Clock:
     def __init__(self, middles: pd.DatetimeIndex, seed: int) -> None:
         self.seed = seed
         self.hours: Floats = ((middles.as_unit("s") - _EPOCH.as_unit("s")) / pd.Timedelta(hours=1)).to_numpy()
-        local = middles.tz_convert(MADRID).tz_localize(None).to_series()
+        local = middles.as_unit("s").tz_convert(MADRID).tz_localize(None).to_series()
         self.clock_h: Floats = (local.dt.hour + local.dt.minute / 60).to_numpy()
+        self._dates = (local.dt.normalize() - _EPOCH.tz_localize(None).as_unit("s")).dt.days.to_numpy()
         self.weekday = local.dt.day_of_week.to_numpy()
         self.year_rad: Floats = 2 * np.pi * (local.dt.day_of_year.to_numpy() - 1) / 365.25
         self.winter: Floats = np.cos(self.year_rad - 0.3)  # 1 in mid-January, -1 in mid-July
@@ -43,6 +45,12 @@ class Clock:
             draws = _normal_draws(f"{self.seed}/{name}/{length_h}", int(knot[0]), int(knot[-1]) + 2)
             total += before * draws[knot - knot[0]] + after * draws[knot - knot[0] + 1]
         return total / np.sqrt(len(lengths_h))
+
+    def on_some_days(self, name: str, share: float) -> Bools:
+        """True throughout about this share of the local days."""
+        first = int(self._dates[0])
+        draws = _normal_draws(f"{self.seed}/{name}", first, int(self._dates[-1]) + 1)
+        return draws[self._dates - first] < NormalDist().inv_cdf(share)
 
     def daily(self, by_clock_hour: dict[float, float]) -> Floats:
         """A shape through these points of the local day."""
@@ -69,16 +77,22 @@ class Weather:
     place: str | None = None
     latitude: float = 39.5
     longitude: float = -3.7
+    updated: bool = False  # the forecast is that of the day's own morning
+
+    def error(self, name: str, *lengths_h: float) -> Floats | float:
+        """What this view knows of the first forecast's standard normal error. An update knows all but the last wave."""
+        if not self.forecast:
+            return self.clock.noise(name, *lengths_h)
+        return self.clock.noise(name, *lengths_h[:-1]) * np.sqrt(1 - 1 / len(lengths_h)) if self.updated else 0.0
 
     def _score(self, kind: str, lengths_h: tuple[float, ...], national_error: float, local_error: float) -> Floats:
         """Places share most of the country's weather and some of its forecast error."""
         score = self.clock.noise(kind, *lengths_h)
         if self.place is not None:
             score = 0.85 * score + 0.45 * self.clock.noise(f"{kind} at {self.place}", *lengths_h[1:], 5)
-        if not self.forecast:
-            score = score + national_error * self.clock.noise(f"{kind} error", 17, 5)
-            if self.place is not None:
-                score = score + local_error * self.clock.noise(f"{kind} error at {self.place}", 13, 4, 1.1)
+        score = score + national_error * self.error(f"{kind} error", 17, 5)
+        if self.place is not None:
+            score = score + local_error * self.error(f"{kind} error at {self.place}", 13, 4, 1.1)
         return score
 
     @cached_property

@@ -29,7 +29,8 @@ def refusal(validation):
 @pytest.mark.slow
 def test_clean_series_pass_every_check_in_silence(capfd):
     portfolio = plant(FARM, PV_AT_SITE, sites=[SITE], reserve={}, intraday={})
-    validation = validate(market(portfolio, days=740), portfolio)
+    with_every_result = market(portfolio.model_copy(update={"intraday": None}), days=740)
+    validation = validate(with_every_result, portfolio)
     assert [check.name for check in validation.checks if not check.passed] == []
     assert capfd.readouterr() == ("", "")
 

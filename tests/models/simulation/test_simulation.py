@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bidflow.models.auctions import INTRADAY_AUCTIONS
 from bidflow.models.inputs.needs import series_needs
 from bidflow.models.simulation.market import simulate_market
 from support.plants import FARM, PV_AT_SITE, SITE, WIND_AT_SITE, plant
@@ -12,16 +13,22 @@ NATIONAL_PV = {
     "name": "fleet",
     "kind": "pv",
     "capacity_mw": 150,
-    "output": {"actual": "solar_actual_mw", "predictors": ["solar_forecast_mw"], "scale": 0.0214},
+    "output": {
+        "actual": "solar_actual_mw",
+        "predictors": ["solar_forecast_mw"],
+        "updates": ["sun_mw"],
+        "scale": 0.0214,
+    },
 }
 PORTFOLIO = plant(
-    FARM,
+    FARM | {"output": FARM["output"] | {"updates": ["newer_mw"]}},
     NATIONAL_PV,
     PV_AT_SITE,
     WIND_AT_SITE | {"site": "lugo", "hub_height_m": 120},
     sites=[SITE, {"name": "lugo", "latitude": 43, "longitude": -7.5}],
     reserve={"up_calls": "calls"},
-    intraday={},
+    intraday={"auctions": [1, 2, 3]},
+    day_ahead={"price_forecasts": ["vendor_eur_mwh"]},
 )
 
 
@@ -32,7 +39,38 @@ def years():
 
 def test_every_series_that_the_portfolio_can_use_is_there(years):
     assert {need.name for need in series_needs(PORTFOLIO)} <= set(years)
-    assert np.isfinite(years.to_numpy()).all()
+    assert np.isfinite(years.loc[:, ~years.columns.str.startswith("intraday")].to_numpy()).all()
+
+
+@pytest.mark.parametrize(("auction", "share"), list(zip(INTRADAY_AUCTIONS, (0.08, 0.03, 0.03), strict=True)))
+def test_an_auction_is_blank_only_outside_its_hours_and_on_whole_marked_days(years, auction, share):
+    clock, marked = years.index.tz_convert("Europe/Madrid"), years[auction.no_result] == 1
+    assert (years[auction.price].isna() == marked | (clock.hour < auction.first_hour)).all()
+    assert years[auction.no_result][~marked].isna().all()
+    by_day = marked.groupby(clock.date).mean()
+    assert set(by_day) == {0, 1} and by_day.mean() == pytest.approx(share, abs=0.02)
+
+
+def test_an_auction_that_is_not_traded_always_has_a_result(years):
+    table = simulate_market(plant(), dt.date(2025, 1, 1), dt.date(2025, 3, 1))
+    assert years.loc[table.index, "intraday_price_eur_mwh"].isna().any()
+    assert table["intraday_price_eur_mwh"].notna().all()
+
+
+def test_each_auction_follows_the_one_before(years):
+    day_ahead, first, second, third = (
+        years[f"{m}_price_eur_mwh"] for m in ("day_ahead", "intraday", "intraday_2", "intraday_3")
+    )
+    assert 1 < (second - first).abs().mean() < 0.8 * (second - day_ahead).abs().mean()
+    assert 1 < (third - second).abs().mean() < 0.8 * (third - first).abs().mean()
+
+
+@pytest.mark.parametrize(
+    ("meter", "predictor", "update"),
+    [("farm_mw", "vendor_mw", "newer_mw"), ("solar_actual_mw", "solar_forecast_mw", "sun_mw")],
+)
+def test_an_update_errs_less_than_the_predictor(years, meter, predictor, update):
+    assert 0.4 < (years[meter] - years[update]).abs().mean() / (years[meter] - years[predictor]).abs().mean() < 0.85
 
 
 @pytest.mark.parametrize("date", ["2024-10-27", "2025-09-30", "2025-10-01", "2026-03-29"])
