@@ -6,18 +6,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ...models.calendar import ONE_DAY, Day
 from ...models.errors import InputError
-from ...models.inputs.needs import HISTORY_DAYS
+from ...models.inputs.needs import HISTORY_DAYS, NO_RESULTS, series_needs, timing
 from ...models.inputs.results import mark_no_results
 from ...models.portfolio.schema import Portfolio
 from ...models.portfolio.sources import Sources
+from ...models.series import GRID_MINUTES, on_day
 from ...models.simulation.market import simulate_market
 from ..store.versions import Versions
 from .gathering import fetch_for_bids, open_store, read_versions
 from .own_files import read_own_files
+
+STORE = "store"  # its key among the hashes
 
 
 @dataclass
@@ -35,6 +39,17 @@ class Inputs:
     def as_of(self, instant: dt.datetime) -> pd.DataFrame:
         """The table without anything that was published or revised later. Files and simulation have one version."""
         return self.versions.table(instant) if self.versions else self.table
+
+    def outcome_hashes(self, portfolio: Portfolio, date: dt.date) -> dict[str, str]:
+        """A hash of each series that tells what happened on the day, by which a revision can be noticed."""
+        names = [*(need.name for need in series_needs(portfolio, list(self.table.columns))), *NO_RESULTS]
+        told = [name for name in names if timing(portfolio, name) in ("auction", "measured")]
+        values = {name: on_day(self.table, name, Day(date, GRID_MINUTES)) for name in told}
+        return {
+            name: hashlib.sha256(repr(quarters.tolist()).encode()).hexdigest()[:16]
+            for name, quarters in values.items()
+            if not np.isnan(quarters).all()
+        }
 
 
 def require_sources(portfolio: Portfolio, portfolio_path: Path) -> None:
@@ -76,7 +91,7 @@ def load_inputs(
         warnings += fetch_for_bids(portfolio, store, own, first, last, actuals=actuals).warnings
     versions = read_versions(portfolio, store, own, first, last, warnings)
     table = versions.table()
-    return Inputs(table, list(dict.fromkeys(warnings)), files.hashes | {"store": _digest(table)}, versions=versions)
+    return Inputs(table, list(dict.fromkeys(warnings)), files.hashes | {STORE: _digest(table)}, versions=versions)
 
 
 def _digest(table: pd.DataFrame) -> str:
