@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..inputs.conversions import metered_mw, weather_mw
 from ..inputs.needs import WIND_SPEED, WeatherColumns, weather_columns, weather_name
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import Source
+from ..series import on_day
 from .copula import DAYS
 from .families import Family
 from .history import History, lag, shift_hours
@@ -39,6 +40,8 @@ class Driver:
     stated: Floats | None = None  # [hour]: a weather forecast or a profile, taken as it is without a history
     stated_deviation: Floats | None = None  # [hour]
     notes: tuple[str, ...] = ()
+    updates: Mapping[str, Floats] = field(default_factory=dict)  # newer predictors, at a gate that may know them
+    so_far: Floats | float = np.nan  # [period] of the delivery day, where it has been measured already
 
     @property
     def observed(self) -> Floats:
@@ -58,8 +61,11 @@ class Plant:
     inputs: Mapping[str, tuple[Driver, float]]  # kind -> the driver, and the factor that this asset applies to it
 
     def output_mw(self, values: Mapping[Driver, Floats], day: Day) -> Floats:
-        """[scenario, period] MW from the drivers' [scenario, period] values."""
-        scaled = {kind: values[driver] * factor for kind, (driver, factor) in self.inputs.items()}
+        """[scenario, period] MW from the drivers' [scenario, period] values. What has been measured stands."""
+        scaled = {
+            kind: np.where(np.isnan(driver.so_far), values[driver], driver.so_far) * factor
+            for kind, (driver, factor) in self.inputs.items()
+        }
         for kind in ("meter", "profile"):
             if kind in scaled:
                 return np.clip(scaled[kind], 0, self.need.capacity_mw)
@@ -80,8 +86,10 @@ def find_plants(portfolio: Portfolio, history: History) -> list[Plant]:
         if meter := need.metered:
             ahead = [columns.forecast for columns in weather.values() if columns.forecast]
             predictors = tuple(dict.fromkeys([*meter.predictors, *ahead]))
-            key = (meter.actual, predictors, f"{need.capacity_mw / meter.scale:.9g}", need.weather, asset.outages)
-            return {"meter": (shared(key, _meter, asset, need, predictors), meter.scale)}
+            updates = tuple(name for name in meter.updates if history.knows_updates and name not in predictors)
+            most = f"{need.capacity_mw / meter.scale:.9g}"
+            key = (meter.actual, predictors, updates, most, need.weather, asset.outages)
+            return {"meter": (shared(key, _meter, asset, need, predictors, updates), meter.scale)}
         if need.profile_mw is not None:
             return {"profile": (shared(need.series, _profile, need), 1.0)}
         return {
@@ -100,7 +108,12 @@ def drivers_of(plants: list[Plant]) -> list[Driver]:
 
 
 def _meter(
-    portfolio: Portfolio, history: History, asset: Asset, need: Uncertain, predictors: tuple[str, ...]
+    portfolio: Portfolio,
+    history: History,
+    asset: Asset,
+    need: Uncertain,
+    predictors: tuple[str, ...],
+    updates: tuple[str, ...],
 ) -> Driver:
     assert need.metered is not None
     name, scale = need.metered.actual, need.metered.scale
@@ -132,6 +145,16 @@ def _meter(
         ceiling,
         _recent_best(quarters.mean(axis=2)) if need.source == "sun" else None,
         notes=notes,
+        updates={update: history.hours(update, DAYS) for update in updates},
+        so_far=_so_far(history, name),
+    )
+
+
+def _so_far(history: History, name: str | None) -> Floats | float:
+    if name is None or history.measured_until_h <= 0:
+        return np.nan
+    return np.where(
+        history.day.clock_hours < history.measured_until_h, on_day(history.table, name, history.day), np.nan
     )
 
 
@@ -205,6 +228,7 @@ def _weather(portfolio: Portfolio, history: History, need: Uncertain, kind: str,
         stated if np.isfinite(stated).all() else None,
         deviation,
         notes,
+        so_far=_so_far(history, columns.observed),
     )
 
 

@@ -11,14 +11,15 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..auctions import DAY_AHEAD, Auction
-from ..calendar import MADRID, Day
+from ..calendar import MADRID, Day, in_utc
 from ..errors import MissingDataError
+from ..inputs.gate import MEASURED_DELAY, UPDATE_TIME
 from ..inputs.needs import HISTORY_DAYS
 from ..series import GRID_MINUTES, is_paid_per_period
 
 HOURS = np.arange(24)
 MORNING = slice(8, 11)
-"""The last hours of the day before delivery that a meter has reported by the gate."""
+"""The last hours of the day before delivery that a meter has reported by the day-ahead gate."""
 
 
 class History:
@@ -56,6 +57,15 @@ class History:
         offsets = pd.to_timedelta(self._rows[-days - 1 :].ravel() * GRID_MINUTES, unit="min")
         return pd.DatetimeIndex(self._origin + offsets)
 
+    @property
+    def measured_until_h(self) -> int:
+        """Up to when the gate may know a meter, in clock hours from the delivery day's start: negative before it."""
+        return self.auction.gate_time.hour - MEASURED_DELAY // dt.timedelta(hours=1) - 24 * self.auction.days_ahead
+
+    @property
+    def knows_updates(self) -> bool:
+        return self.auction.gate(self.day) >= in_utc(self.day.date, UPDATE_TIME)
+
     @cached_property
     def weekdays(self) -> Ints:
         return np.array([date.weekday() for date in self.dates])
@@ -92,7 +102,7 @@ def to_hours(values: Floats, day: Day) -> Floats:
 
 def lag(values: Floats, days: int) -> Floats:
     """Each row replaced by the one `days` earlier."""
-    return np.concatenate([np.full_like(values[:days], np.nan), values[:-days]])
+    return np.concatenate([np.full_like(values[:days], np.nan), values[: -days or None]])
 
 
 def shift_hours(values: Floats, hours: int) -> Floats:
