@@ -123,6 +123,7 @@ def bid(
     start = initial_start(portfolio)
     if state is not None:
         start = overlaid(start, checked_states(state, portfolio, "`state`"), "the given state")
+        findings.warnings[:0] = start.warnings
     with threadpool_limits(1):  # a threaded sum depends on the number of cores, and offers must not
         known = know(_table(portfolio, series, date), portfolio, delivery, findings)
         situation = Situation(portfolio, delivery, known, start.states)

@@ -13,7 +13,7 @@ from ...models.assets.base import States
 from ...models.calendar import ONE_DAY
 from ...models.errors import BidflowError
 from ...models.portfolio.schema import Portfolio
-from ..config.state_file import read_state_file
+from ..config.state_file import Measured, read_state_file
 from ..outputs.publish import Outputs
 from ..outputs.record import PublishedDay
 from ..pipeline.settling import project_end_states
@@ -83,12 +83,13 @@ def with_measured(start: StartState, path: Path | None, portfolio: Portfolio, da
     return overlaid(start, read_state_file(path, portfolio, date), f"the measured state in {path.name}")
 
 
-def overlaid(start: StartState, measured: States, what: str) -> StartState:
+def overlaid(start: StartState, measured: Measured, what: str) -> StartState:
     """The assets in `measured` take its states; the others keep `start`."""
-    others = [name for name, state in start.states.items() if state and name not in measured]
+    others = [name for name, state in start.states.items() if state and name not in measured.states]
     exception = f", except for {', '.join(others)} ({start.source} state)" if others else ""
     note = f"The day starts from {what}{exception}."
-    return StartState(start.states | measured, "measured", note, start.warnings if others else ())
+    warnings = (*(start.warnings if others else ()), *measured.warnings)
+    return StartState(start.states | measured.states, "measured", note, warnings)
 
 
 def _settled_end(before: PublishedDay, portfolio: Portfolio) -> StartState | None:
