@@ -6,7 +6,6 @@ from ..models.calendar import MADRID, ONE_DAY, in_utc, next_open_day
 from ..models.portfolio.schema import Portfolio
 
 ON_DEMAND = ("backfill", "frontier", "compare", "sweep")
-_REANALYSIS_WAIT_DAYS = 7  # Open-Meteo's past weather is five or six days behind
 
 
 def daily_times(portfolio: Portfolio) -> dict[str, dt.time]:
@@ -34,6 +33,9 @@ def day_for(portfolio: Portfolio, job: str, scheduled_for: dt.datetime) -> dt.da
 
 
 def _settle_after_days(portfolio: Portfolio) -> int:
-    uses_reanalysis = portfolio.simulation is None and portfolio.sources and portfolio.sources.open_meteo
-    waits = uses_reanalysis and any(need.site and not need.metered for need in portfolio.uncertain)
-    return portfolio.operations.settle_after_days or (_REANALYSIS_WAIT_DAYS if waits else 1)
+    sources = portfolio.sources if portfolio.simulation is None else None
+    weather = sources and (sources.meteoblue or sources.open_meteo)
+    waits = any(need.site and not need.metered for need in portfolio.uncertain)
+    delay_days = weather.history_delay.days if weather and waits else 0
+    # A reanalysis is often a day later than it says.
+    return portfolio.operations.settle_after_days or (delay_days + 2 if delay_days else 1)

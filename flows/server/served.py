@@ -12,6 +12,7 @@ from uuid import UUID
 
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterTags
+from prefect.client.schemas.sorting import DeploymentSort
 from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
@@ -56,8 +57,10 @@ def pause_the_rest(client: SyncPrefectClient, served: Sequence[Served], *, own_s
     """
     names = {one.portfolio.name for one in served}
     current = {deployment for one in served for deployment in one.jobs}
-    for deployment in client.read_deployments(
-        deployment_filter=DeploymentFilter(tags=DeploymentFilterTags(all_=[TAG]))
-    ):
+    tagged, ours = [], DeploymentFilter(tags=DeploymentFilterTags(all_=[TAG]))
+    # All pages are read before any is changed, in an order with no ties for a page to end within.
+    while page := client.read_deployments(deployment_filter=ours, sort=DeploymentSort.CREATED_DESC, offset=len(tagged)):
+        tagged += page
+    for deployment in tagged:
         if deployment.id not in current and not deployment.paused and (own_server or deployment.name in names):
             client.pause_deployment(deployment.id)

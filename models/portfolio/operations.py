@@ -43,7 +43,7 @@ class Operations(Section):
     """When `serve` starts the settlement."""
     settle_after_days: int | None = Field(default=None, ge=1, le=60)
     """How many days after delivery the scheduled settlement runs. Raise it if meter readings come later.
-    By default 1, or 7 if an asset with no meter is settled on Open-Meteo's past weather, which comes late."""
+    By default 1. If an asset with no meter is settled on past weather that runs days behind, that delay plus 2."""
     webhook_env: str = Field(default="BIDFLOW_WEBHOOK_URL", pattern=r"^[A-Za-z_][A-Za-z0-9_]*$", max_length=100)
     """The name of the environment variable that holds a webhook's URL. Failures are posted there as JSON."""
     webhook_url: str | None = Field(

@@ -1,5 +1,6 @@
 """Where a portfolio's series come from."""
 
+import datetime as dt
 import re
 from typing import Annotated, Literal, Self
 
@@ -7,6 +8,9 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ..section import Section
 from .files import SourceFile
+
+_PLAIN_RESULTS_URL = "http://queueresults.meteoblue.com"
+_ERA5_DELAY_DAYS = 8
 
 
 def _base_url(url: str) -> str:
@@ -16,6 +20,16 @@ def _base_url(url: str) -> str:
     if found[1].lower() == "http" and found[2] not in ("localhost", "127.0.0.1", "[::1]"):
         raise ValueError("must use https, unless it is on this machine")
     return url.rstrip("/")
+
+
+def _results_url(url: str) -> str:
+    """meteoblue's own client collects jobs over plain http, in a call that holds no key."""
+    return _PLAIN_RESULTS_URL if url.rstrip("/") == _PLAIN_RESULTS_URL else _base_url(url)
+
+
+def _history_delay(days: int) -> dt.timedelta:
+    """A model's archive runs on into its forecast, so a day counts as history only some hours after it is over."""
+    return max(dt.timedelta(days=days), dt.timedelta(hours=6))
 
 
 Url = Annotated[str, AfterValidator(_base_url)]
@@ -51,6 +65,8 @@ class Esios(Service):
     indicators: dict[str, Annotated[int, Field(gt=0)]] = Field(default={}, max_length=100)
     """Indicator ids by series name, to replace or add to the built-in ones. `reserve_band_price_eur_mw` is the
     reserve price before 2024-11-20."""
+    provisional_days: int = Field(default=2, ge=1, le=7)
+    """For how many days after delivery imbalance and reserve energy prices may change, and are fetched again."""
 
 
 class Omie(Service):
@@ -67,12 +83,23 @@ class Meteoblue(Service):
 
     url: Url = "https://my.meteoblue.com"
     """The API's address."""
-    results_url: Url = "https://queueresults.meteoblue.com"
-    """Where queued history jobs are collected."""
+    results_url: Annotated[str, AfterValidator(_results_url)] = "https://queueresults.meteoblue.com"
+    """Where queued history jobs are collected. If https fails there, `http://queueresults.meteoblue.com` is allowed."""
     history_domain: str = Field(default="NEMSGLOBAL", min_length=1, max_length=40)
     """The weather model that supplies history."""
     history_wind_height_m: int = Field(default=80, ge=10, le=300)
     """The height of past wind: 80 for NEMS models, 100 for ERA5."""
+    history_delay_days: int | None = Field(default=None, ge=0, le=50)
+    """How many days past weather runs behind. By default 0, or 8 for ERA5 and ERA5T."""
+
+    @property
+    def is_reanalysis(self) -> bool:
+        return self.history_domain.upper().startswith("ERA5")
+
+    @property
+    def history_delay(self) -> dt.timedelta:
+        days = self.history_delay_days
+        return _history_delay(_ERA5_DELAY_DAYS * self.is_reanalysis if days is None else days)
 
 
 class OpenMeteo(Service):
@@ -84,6 +111,15 @@ class OpenMeteo(Service):
     """The address for past weather."""
     previous_runs_url: Url = "https://previous-runs-api.open-meteo.com"
     """The address for past forecasts."""
+    forecast_model: str | None = Field(default=None, pattern=r"^[a-z0-9_]+$", max_length=60)
+    """The model of live and past forecasts, by Open-Meteo's name. It must give wind at 80 m three days ahead. By
+    default `best_match`, or `icon_eu` north of 42.1 N and east of 6.18 W."""
+    history_delay_days: int = Field(default=0, ge=0, le=50)
+    """How many days past weather runs behind. Set 5 if the last days come back empty."""
+
+    @property
+    def history_delay(self) -> dt.timedelta:
+        return _history_delay(self.history_delay_days)
 
 
 class Sources(Section):

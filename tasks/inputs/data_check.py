@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...models.auctions import FIRST_INTRADAY
 from ...models.calendar import MADRID
 from ...models.errors import BidflowError
 from ...models.inputs.needs import series_needs
@@ -26,7 +27,7 @@ def check_data(
     notes = ["Runs use the simulated market, which needs no token or data."]
     if portfolio.sources:
         faults, _ = _check_sources(portfolio, path, out)
-        notes += [f"Before going live: {fault}" for fault in faults]
+        notes += [f"Before going live: {fault}" for fault in [*faults, *_later_auctions(portfolio)]]
         notes += [] if faults or simulated else ["Its sources are ready: remove [simulation] to use real data."]
     return [], notes
 
@@ -73,5 +74,23 @@ def _check_sources(portfolio: Portfolio, path: Path, out: Path) -> tuple[list[st
     if optional := [need.name for need in absent if not need.required]:
         notes.append(f"No source has these optional series: {', '.join(optional)}.")
     if portfolio.sources and portfolio.sources.open_meteo:
-        notes.append("Open-Meteo is free for non-commercial use only; for trading, set a paid OPEN_METEO_API_KEY.")
-    return faults, notes
+        notes.append(
+            "Open-Meteo is free for non-commercial use only; for trading, set a paid OPEN_METEO_API_KEY. Past weather "
+            "and past forecasts need its Professional plan."
+        )
+    if portfolio.sources and portfolio.sources.meteoblue:
+        notes.append(
+            "meteoblue's past weather needs a key with the Dataset API. The store keeps every reply, which its free "
+            "level does not allow."
+        )
+    return faults, notes + _later_auctions(portfolio)
+
+
+def _later_auctions(portfolio: Portfolio) -> list[str]:
+    has_esios = portfolio.sources and portfolio.sources.esios
+    if has_esios or all(auction == FIRST_INTRADAY for auction in portfolio.intraday_auctions):
+        return []
+    return [
+        "Live use of the second and third intraday auctions needs [sources.esios] or your own programme files: they "
+        "start from the earlier results, and OMIE posts its public intraday files only after delivery."
+    ]

@@ -9,17 +9,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ...models.auctions import DAY_AHEAD, Auction
 from ...models.calendar import ONE_DAY, Day
 from ...models.errors import InputError
-from ...models.inputs.needs import HISTORY_DAYS, NO_RESULTS, series_needs, timing
+from ...models.inputs.needs import HISTORY_DAYS, NO_RESULTS, series_needs, timing, weather_columns
 from ...models.inputs.results import mark_no_results
 from ...models.portfolio.schema import Portfolio
 from ...models.portfolio.sources import Sources
 from ...models.series import GRID_MINUTES, on_day
 from ...models.simulation.market import simulate_market
 from ..store.versions import Versions
-from .gathering import fetch_for_bids, open_store, read_versions
+from .gathering import Fetched, fetch_for_bids, open_store
 from .own_files import read_own_files
+from .stored import read_versions
 
 STORE = "store"  # its key among the hashes
 
@@ -70,12 +72,14 @@ def load_inputs(
     data: Sequence[Path] = (),
     simulated: bool = False,
     out: Path,
+    auction: Auction = DAY_AHEAD,
     actuals: bool = False,
     offline: bool = False,
 ) -> Inputs:
     """The series for delivery days `first` to `last`, with their history.
 
-    `actuals` also fetches the last day's auction results and outcome. `offline` takes the store as it is.
+    What the last day's `auction` may know is fetched: the earlier results, and the weather forecast anew. `actuals` is
+    for settling: it fetches all that day's results and its outcome. `offline` takes the store as it is.
     """
     if data:
         files = read_own_files(portfolio, portfolio_path, data)
@@ -87,11 +91,29 @@ def load_inputs(
     require_sources(portfolio, portfolio_path)
     files, store = read_own_files(portfolio, portfolio_path), open_store(portfolio, portfolio_path, out)
     own, warnings = mark_no_results(files.table()), files.warnings
+    fetched = Fetched()
     if not offline:
-        warnings += fetch_for_bids(portfolio, store, own, first, last, actuals=actuals).warnings
-    versions = read_versions(portfolio, store, own, first, last, warnings)
+        fetched = fetch_for_bids(portfolio, store, own, first, last, actuals=actuals, auction=auction)
+    warnings += fetched.warnings
+    versions = read_versions(portfolio, store, own, first, last, warnings, fetched.left_out)
     table = versions.table()
+    warnings += _modelled_weather(portfolio, [name for name in table if name not in own])
     return Inputs(table, list(dict.fromkeys(warnings)), files.hashes | {STORE: _digest(table)}, versions=versions)
+
+
+def _modelled_weather(portfolio: Portfolio, from_store: list[str]) -> list[str]:
+    meteoblue = portfolio.sources.meteoblue if portfolio.sources else None
+    assets = [
+        repr(need.asset)
+        for need in portfolio.uncertain
+        if not need.metered and any(found.observed for found in weather_columns(portfolio, need, from_store).values())
+    ]
+    if not meteoblue or meteoblue.is_reanalysis or not assets:
+        return []
+    return [
+        f"meteoblue's past weather ({meteoblue.history_domain}) is its model's own forecast, and no observation. With "
+        f"no meter on {', '.join(assets)}, imbalance and risk are likely to look smaller than they are."
+    ]
 
 
 def _digest(table: pd.DataFrame) -> str:

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ...models import series
+from ...models.auctions import SECOND_INTRADAY, THIRD_INTRADAY
 from ...models.calendar import MADRID, in_utc
 from ...models.portfolio.files import ReadOptions
+from .intraday import old_session_warnings
 from .numbers import read_numbers
 from .sheet import Sheet
 from .table import data_rows
@@ -21,6 +23,8 @@ from .units import slug
 INDICATORS = {
     series.DAY_AHEAD_PRICE: 600,
     series.INTRADAY_PRICE: 612,
+    SECOND_INTRADAY.price: 613,
+    THIRD_INTRADAY.price: 614,
     series.SURPLUS_PRICE: 686,
     series.SHORTFALL_PRICE: 687,
     series.RESERVE_UP_PRICE: 2130,
@@ -49,7 +53,7 @@ _UNIT_SUFFIXES = dict.fromkeys(("precio", "price", "precio_eur_mwh"), "_eur_mwh"
 _ROLLING_FORECASTS = ("460", "541", "542", "543")
 _QUARTER_HOURLY_SINCE = dict.fromkeys(("634", "682", "683", "2130"), dt.date(2022, 5, 24)) | {
     "600": dt.date(2025, 1, 1),
-    "612": dt.date(2025, 3, 19),
+    **dict.fromkeys(("612", "613", "614"), dt.date(2025, 3, 19)),
     "686": dt.date(2024, 12, 1),
     "687": dt.date(2024, 12, 1),
 }
@@ -115,6 +119,7 @@ def _read(rows: pd.DataFrame, options: ReadOptions, place: str, wanted: str | No
             track = make_track(name, starts[placed], own["value"].to_numpy()[placed], options.duplicates)
             track = _without_summed_hours(name, track, reading.warnings)
             _warn_of_sums(indicator, track, reading.warnings)
+            reading.warnings += old_session_warnings(name, track)
             if indicator == "634" and wanted is None:
                 _split_reserve_eras(track, reading)
             else:

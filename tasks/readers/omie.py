@@ -11,6 +11,7 @@ from ...models import series
 from ...models.arrays import Floats
 from ...models.calendar import FIRST_QUARTER_HOURLY_DAY, Day
 from ...models.portfolio.files import ReadOptions
+from .intraday import old_session_warnings, throughout
 from .numbers import read_numbers
 from .sheet import Sheet
 from .track import Reading, Track, Unreadable, join, make_track, minute_of
@@ -33,8 +34,10 @@ def read_list(sheet: Sheet, header: int, options: ReadOptions, file_name: str) -
     reading = Reading()
     name = series.DAY_AHEAD_PRICE
     if "marginalpibc" in sheet.head[header]:
-        session = re.search(r"(?i)marginalpibc_\d{8}(\d\d)", file_name)
-        name = _intraday_name(int(session[1]) if session else None, reading)
+        named = re.search(r"(?i)marginalpibc_(\d{8})(\d\d)", file_name)
+        name = _intraday_name(int(named[2]) if named else None, reading)
+        if [cell for cell in sheet.cells.loc[header + 1 :, 0] if cell] == ["*"]:
+            return _no_result(name, named[1] if named else "")
     rows = sheet.cells.loc[sheet.cells[0].str.match(r"\d")]
     if rows.empty or rows.shape[1] < 6:
         raise Unreadable("it has no rows of year, month, day, period and two prices")
@@ -58,7 +61,22 @@ def read_list(sheet: Sheet, header: int, options: ReadOptions, file_name: str) -
     if not tracks:
         raise Unreadable("it is cut short before its first price")
     reading.tracks[name] = join(name, tracks)
+    reading.warnings += old_session_warnings(name, reading.tracks[name])
     return reading
+
+
+def _no_result(name: str, digits: str) -> Reading:
+    """A header and the closing star, with nothing between. Only the file's name tells the day."""
+    try:
+        date = dt.date.fromisoformat(digits)
+    except ValueError:
+        raise Unreadable(
+            "its auction had no result, but on which day is not known; keep OMIE's name, marginalpibc_YYYYMMDDSS.1"
+        ) from None
+    mark = name.replace("price_eur_mwh", "no_result")
+    # The blank prices keep --series from taking the mark for the file's only column, and so for a price.
+    tracks = {name: throughout([date], np.nan), mark: throughout([date], 1.0)}
+    return Reading(tracks, [f"The auction had no result for {date}, so {mark} is 1 on that day."])
 
 
 def read_wide(sheet: Sheet, line: int, options: ReadOptions) -> Reading:
@@ -84,6 +102,7 @@ def read_wide(sheet: Sheet, line: int, options: ReadOptions) -> Reading:
         raise Unreadable("its periods span two days; use the marginalpibc file of the same session")
     track = _day_track(name, dt.date(int(found[3]), int(found[2]), int(found[1])), numbers, prices, options)
     reading.tracks[name] = convert(name, track, split_unit(sheet.head[line][0])[1] or "eur_mwh")
+    reading.warnings += old_session_warnings(name, track)
     return reading
 
 

@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from ...models.arrays import Floats, Ints
-from ...models.inputs.needs import weather_name
+from ...models.inputs.needs import WIND_SPEED, weather_kind, weather_name
 from ...models.portfolio.files import ReadOptions
 from .times import UNPLACED
 from .track import Reading, Track, Unreadable, label, local_days, make_track
@@ -45,6 +46,17 @@ def add_weather(
     track = make_track(name, stamps[placed], values[placed], options.duplicates, at_ends=at_ends)
     track = convert(name, track, unit, split_unit(name)[1])
     reading.tracks[name] = _without_dark_days(name, track, reading.warnings) if variable.kind == GHI else track
+
+
+def with_interval_means(reading: Reading) -> Reading:
+    """The services give wind and temperature at the stamp's instant. An interval's mean lies between its two ends."""
+
+    def means(track: Track) -> Track:
+        at_ends = pd.Series(track.values, track.starts).reindex(track.starts + track.minutes).to_numpy()
+        return replace(track, values=(track.values + at_ends) / 2)
+
+    instants = [name for name in reading.tracks if weather_kind(name) in (WIND_SPEED, TEMPERATURE)]
+    return replace(reading, tracks=reading.tracks | {name: means(reading.tracks[name]) for name in instants})
 
 
 def without_degree_sign(unit: str) -> str:

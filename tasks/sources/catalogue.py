@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
-from ...models import series
+from ...models.auctions import AUCTIONS
 from ...models.inputs.needs import Need, series_needs, weather_kind
 from ...models.portfolio.schema import Portfolio
 from ...models.portfolio.sources import Service, Sources
@@ -60,7 +60,7 @@ def lacking(portfolio: Portfolio, columns: Collection[str]) -> list[Need]:
 
 def describe_lack(need: Need) -> str:
     """What is missing, why it is needed, and where it can be had."""
-    if need.name in (series.DAY_AHEAD_PRICE, series.INTRADAY_PRICE):
+    if need.name in (auction.price for auction in AUCTIONS):
         way = "Add [sources.omie], which needs no token, or [sources.esios]"
     elif need.name in INDICATORS:
         way = "Add [sources.esios]"

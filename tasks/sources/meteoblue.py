@@ -14,7 +14,7 @@ from ...models.portfolio.files import ReadOptions
 from ...models.portfolio.sources import Meteoblue
 from ..readers.meteoblue import DATASET_CODES, read_dataset, read_packages
 from ..readers.units import slug
-from ..readers.weather import DNI, GHI, TEMPERATURE
+from ..readers.weather import DNI, GHI, TEMPERATURE, with_interval_means
 from .feed import Download, Feed, place_key
 from .http import Client, Reply, SourceError
 from .tokens import find_token, require_token
@@ -37,8 +37,8 @@ def feeds(settings: Meteoblue, client: Client, site: Site) -> list[Feed]:
             site=site,
             token=TOKEN,
             chunk_days=183,
-            # The model's archive runs on into its forecast, so a day counts as history only once it is over.
-            lag=dt.timedelta(hours=6),
+            lag=settings.history_delay,
+            access="The key must have access to the Dataset API, which the free one lacks",
         ),
         Feed(
             f"meteoblue-forecast-{place}",
@@ -58,18 +58,23 @@ def _out_of_credits(client: Client, reply: Reply) -> bool:
     return False
 
 
+def _signed(settings: Meteoblue, path: str, query: dict[str, object]) -> str:
+    """The call's address with the key. A shared secret signs its path and query, and a POST's body is left out."""
+    target = f"{path}?{urlencode(query | {'apikey': require_token(TOKEN)})}"
+    if secret := find_token(SHARED_SECRET):
+        target += f"&expire={int(time.time()) + SIGNATURE_LASTS_S}"
+        target += f"&sig={hmac.new(secret.encode(), target.encode(), hashlib.sha256).hexdigest()}"
+    return settings.url + target
+
+
 def _forecast(settings: Meteoblue, client: Client, site: Site) -> Download:
     query: dict[str, object] = {"lat": site.latitude, "lon": site.longitude}
     if site.altitude_m is not None:
         query["asl"] = round(site.altitude_m)
-    query |= {"tz": "UTC", "format": "json", "temperature": "C", "windspeed": "ms-1", "apikey": require_token(TOKEN)}
-    path = f"{PACKAGES}?{urlencode(query)}"
-    if secret := find_token(SHARED_SECRET):
-        path += f"&expire={int(time.time()) + SIGNATURE_LASTS_S}"
-        path += f"&sig={hmac.new(secret.encode(), path.encode(), hashlib.sha256).hexdigest()}"
+    query |= {"tz": "UTC", "format": "json", "temperature": "C", "windspeed": "ms-1"}
     return client.call(
-        settings.url + path,
-        lambda reply: Download(read_packages(reply.json(), ReadOptions()), reply.content),
+        _signed(settings, PACKAGES, query),
+        lambda reply: Download(with_interval_means(read_packages(reply.json(), ReadOptions())), reply.content),
         expected=partial(_out_of_credits, client),
     )
 
@@ -96,13 +101,13 @@ def _history(settings: Meteoblue, client: Client, site: Site, first: dt.date, la
             }
         ],
     }
-    url = f"{settings.url}/dataset/query?{urlencode({'apikey': require_token(TOKEN)})}"
+    url = _signed(settings, "/dataset/query", {})
 
     def needs_queue(reply: Reply) -> bool:
         return _out_of_credits(client, reply) or (len(reply.content) < 2000 and "job-queue" in reply.reason)
 
     def parse(reply: Reply) -> Download:
-        return Download(read_dataset(reply.json(), ReadOptions(), dt.UTC), reply.content)
+        return Download(with_interval_means(read_dataset(reply.json(), ReadOptions(), dt.UTC)), reply.content)
 
     if found := client.call(
         url, lambda reply: None if needs_queue(reply) else parse(reply), body=query, expected=needs_queue

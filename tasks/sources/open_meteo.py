@@ -1,4 +1,4 @@
-"""Open-Meteo: the live forecast, past forecasts at a lead that the gate knew, and reanalysis."""
+"""Open-Meteo: the live forecast, past forecasts at a lead that the gate knew, and past weather."""
 
 import datetime as dt
 from functools import partial
@@ -11,6 +11,7 @@ from ...models.inputs.needs import WIND_SPEED, weather_name
 from ...models.portfolio.files import ReadOptions
 from ...models.portfolio.sources import OpenMeteo
 from ..readers.open_meteo import VARIABLES, read_reply
+from ..readers.weather import with_interval_means
 from .feed import Download, Feed, day_before_at, place_key
 from .http import Client, Reply
 from .tokens import find_token
@@ -19,9 +20,22 @@ TOKEN = "OPEN_METEO_API_KEY"
 FORECAST_WIND_M, ARCHIVE_WIND_M = 80, 100
 LEAD = "_previous_day2"
 """One day's lead would be issued after the gate for most of the delivery day."""
+BEST_MATCH = "best_match"
+_PLAN = "A paid key must be of the Professional plan or above; the Standard plan has only the live forecast"
+
+
+def forecast_model(settings: OpenMeteo, site: Site) -> str:
+    """Live and past forecasts must come from one model, since the past ones teach how far to trust the live one.
+
+    In the north-east the best match is AROME, which ends too soon to give a forecast two days ahead.
+    """
+    under_arome = site.latitude > 42.1 and site.longitude > -6.18
+    return settings.forecast_model or ("icon_eu" if under_arome else BEST_MATCH)
 
 
 def feeds(settings: OpenMeteo, client: Client, site: Site) -> list[Feed]:
+    model = forecast_model(settings, site)
+
     def download(
         url: str, weather: Literal["observed", "forecast"], suffix: str, first: dt.date, last: dt.date
     ) -> Download:
@@ -35,6 +49,8 @@ def feeds(settings: OpenMeteo, client: Client, site: Site) -> list[Feed]:
             "wind_speed_unit": "ms",
             "timeformat": "unixtime",
         }
+        if weather == "forecast":
+            query["models"] = model
         if site.altitude_m is not None:
             query["elevation"] = site.altitude_m
         if key := find_token(TOKEN):
@@ -43,7 +59,7 @@ def feeds(settings: OpenMeteo, client: Client, site: Site) -> list[Feed]:
                 url = url.replace("//", "//customer-", 1)
 
         def parse(reply: Reply) -> Download:
-            return Download(read_reply(reply.json(), ReadOptions(weather=weather)), reply.content)
+            return Download(with_interval_means(read_reply(reply.json(), ReadOptions(weather=weather))), reply.content)
 
         return client.call(f"{url}?{urlencode(query)}", parse)
 
@@ -54,6 +70,7 @@ def feeds(settings: OpenMeteo, client: Client, site: Site) -> list[Feed]:
         )
 
     place = place_key(site)
+    model_at_place = place if model == BEST_MATCH else f"{model}-{place}"
     return [
         Feed(
             f"open-meteo-archive-{place}",
@@ -63,10 +80,12 @@ def feeds(settings: OpenMeteo, client: Client, site: Site) -> list[Feed]:
             "measured",
             site=site,
             chunk_days=92,
-            lag=dt.timedelta(days=5),
+            lag=settings.history_delay,
+            final_after=dt.timedelta(days=2),  # its last hours may have come from a run that is then replaced
+            access=_PLAN,
         ),
         Feed(
-            f"open-meteo-previous-runs-{place}",
+            f"open-meteo-previous-runs-{model_at_place}",
             f"Open-Meteo past forecasts at {site.name}",
             names(forecast=True),
             partial(download, f"{settings.previous_runs_url}/v1/forecast", "forecast", LEAD),
@@ -75,9 +94,10 @@ def feeds(settings: OpenMeteo, client: Client, site: Site) -> list[Feed]:
             site=site,
             chunk_days=92,
             since=dt.date(2024, 1, 1),
+            access=_PLAN,
         ),
         Feed(
-            f"open-meteo-forecast-{place}",
+            f"open-meteo-forecast-{model_at_place}",
             f"Open-Meteo forecast at {site.name}",
             names(forecast=True),
             partial(download, f"{settings.url}/v1/forecast", "forecast", ""),

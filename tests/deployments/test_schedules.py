@@ -47,14 +47,16 @@ def test_each_job_has_its_day(job, scheduled, day):
     ("change", "day"),
     [
         ({}, "2026-07-03"),
+        ({"sources": {"open_meteo": {}}}, "2026-07-09"),
+        ({"sources": {"meteoblue": {"history_domain": "ERA5"}}}, "2026-06-30"),
         ({"assets": PLANT["assets"]}, "2026-07-09"),
         ({"sources": {"meteoblue": {}}}, "2026-07-09"),
         ({"simulation": {}}, "2026-07-09"),
         ({"operations": {"settle_after_days": 2}}, "2026-07-08"),
     ],
 )
-def test_a_settlement_on_open_meteos_past_weather_waits_for_it(change, day):
-    keyless = PLANT | {"assets": [WIND_AT_SITE], "sites": [SITE], "sources": {"open_meteo": {}}}
+def test_a_settlement_on_late_past_weather_waits_for_it(change, day):
+    keyless = PLANT | {"assets": [WIND_AT_SITE], "sites": [SITE], "sources": {"open_meteo": {"history_delay_days": 5}}}
     assert (
         str(day_for(validate_portfolio(keyless | change), "settle", dt.datetime.fromisoformat("2026-07-10T07:00Z")))
         == day

@@ -3,6 +3,7 @@
 with Services() as services:
     toml += services.toml("omie", "open_meteo")  # or "esios" and "meteoblue", with TOKENS in the environment
     services.fail("/indicators/600", 500, "cut")  # the next two matching calls; times=None makes the last one stay
+    services.no_result = {(1, day)}  # the first intraday auction for that day; every other one has prices
 """
 
 import datetime as dt
@@ -17,9 +18,11 @@ from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
+import numpy as np
 import pandas as pd
 
-from bidflow.models.calendar import MADRID, ONE_DAY, Day
+from bidflow.models.auctions import INTRADAY_AUCTIONS
+from bidflow.models.calendar import MADRID, ONE_DAY, Day, in_utc
 from bidflow.models.simulation.market import simulate_market
 from bidflow.models.simulation.weather import Clock, Weather
 from bidflow.tasks.config.portfolio_file import validate_portfolio
@@ -34,9 +37,12 @@ PAGE = b"<!DOCTYPE html><html><body>Request unsuccessful.</body></html>"
 INDICATORS = {
     600: ("day_ahead_price_eur_mwh", "2025-01-01"),
     612: ("intraday_price_eur_mwh", "2025-03-19"),
+    613: ("intraday_2_price_eur_mwh", "2025-03-19"),
+    614: ("intraday_3_price_eur_mwh", "2025-03-19"),
     686: ("surplus_price_eur_mwh", "2024-12-01"),
     687: ("shortfall_price_eur_mwh", "2024-12-01"),
     763: ("surplus_price_eur_mwh", "2024-12-01"),
+    764: ("shortfall_price_eur_mwh", "2024-12-01"),
     2130: ("reserve_up_price_eur_mw", "2022-05-24"),
     634: ("reserve_down_price_eur_mw", "2022-05-24"),
     682: ("reserve_up_energy_price_eur_mwh", "2022-05-24"),
@@ -47,6 +53,15 @@ INDICATORS = {
     551: ("wind_actual_mw", "2000-01-01"),
     1295: ("solar_actual_mw", "2000-01-01"),
 }
+AUCTION_OF = dict(zip((612, 613, 614), INTRADAY_AUCTIONS, strict=True))
+# When a delivery day's values come out together: days after it, and the time.
+DAILY = {
+    **{indicator: (-auction.days_ahead, auction.result_time) for indicator, auction in AUCTION_OF.items()},
+    **dict.fromkeys((682, 683), (1, dt.time(12, 45))),
+    **dict.fromkeys((763, 764), (1, dt.time(7, 45))),
+}
+IMBALANCE_CLOSED_AT = dt.time(15)  # on the day after; the catalogue gives no hour
+OMIE_INTRADAY_POSTED_AT = dt.time(3)  # on the day after
 URL_KEYS = {
     "esios": ["url"],
     "omie": ["url"],
@@ -58,7 +73,12 @@ URL_KEYS = {
 @cache
 def _market_year(year):
     plant = {"name": "x", "assets": [{"name": "x", "kind": "wind", "capacity_mw": 1, "output": {"actual": "x_mw"}}]}
-    return simulate_market(validate_portfolio(plant), dt.date(year, 1, 1), dt.date(year, 12, 31))
+    table = simulate_market(validate_portfolio(plant), dt.date(year, 1, 1), dt.date(year, 12, 31))
+    clock_hours, before = table.index.tz_convert(MADRID).hour, table["day_ahead_price_eur_mwh"]
+    for auction in INTRADAY_AUCTIONS:  # tests choose the days with no result, so the simulator's are filled
+        before = table.get(auction.price, before * np.nan).fillna((before + auction.number).round(2))
+        table = table.assign(**{auction.price: before.where(clock_hours >= auction.first_hour)})
+    return table
 
 
 def market(first, last):
@@ -93,6 +113,10 @@ class Services:
         self.calls = []
         self.now = lambda: dt.datetime.now(dt.UTC)
         self.last_day = {}  # by indicator, or "omie": later days are unpublished
+        self.no_result = set()  # (an intraday auction's number, a delivery day)
+        self.provisional_error_eur_mwh = 0  # in imbalance prices, until they are closed
+        self.has_dataset_api = True  # meteoblue's free key has not
+        self.open_meteo_plan = "professional"  # of a paid key, or "standard"
         self.omie_versions = {}  # by day; 1 otherwise
         self.edit = lambda call, content: content  # changes a good reply before it is sent
         self.queue_above_days = 20
@@ -140,6 +164,9 @@ class Services:
         }
         return next((route(call) for start, route in routes.items() if call.path.startswith(start)), Answer(404, PAGE))
 
+    def _is_past(self, day, days_after, time):
+        return self.now() >= in_utc(day + ONE_DAY * days_after, time)
+
     def _esios(self, call):
         if "python" in call.headers.get("user-agent", ""):
             return Answer(403, PAGE, (("X-Iinfo", "1"),))
@@ -151,16 +178,23 @@ class Services:
         name, quarter_hourly_since = INDICATORS[indicator]
         start, end = (dt.datetime.fromisoformat(call.query[key]) for key in ("start_date", "end_date"))
         start, end = (time.replace(tzinfo=time.tzinfo or MADRID) for time in (start, end))
-        values = market(start.date(), end.date())[name]
+        values = market(start.date(), end.date())[name].dropna()
         values = values[(values.index >= start) & (values.index <= end)]  # the end is inclusive
         if indicator in self.last_day:
             values = values[values.index < Day.of(self.last_day[indicator]).end]
-        if indicator not in (600, 612, 2130, 634, 1775, 1777, 1779):
+        days = pd.Series(values.index.tz_convert(MADRID).date, values.index)
+        if indicator in (686, 687):
+            closed = [day for day in set(days) if self._is_past(day, 1, IMBALANCE_CLOSED_AT)]
+            values = values + self.provisional_error_eur_mwh * ~days.isin(closed)
+        if indicator in DAILY:
+            void = {day for number, day in self.no_result if number == indicator - 611}
+            values = values[days.isin([day for day in set(days) - void if self._is_past(day, *DAILY[indicator])])]
+        elif indicator not in (600, 2130, 634, 1775, 1777, 1779):
             values = values[values.index < self.now() - dt.timedelta(minutes=45)]
         values = values[(values.index.minute == 0) | (values.index >= pd.Timestamp(quarter_hourly_since, tz=MADRID))]
         if call.query.get("time_trunc") == "hour":
             values = values.groupby(values.index.floor("h")).agg("mean" if call.query.get("time_agg") else "sum")
-        areas = {1: 7.0, 2: 20.0, 3: 0.0} if indicator in (600, 612) else {8741: 0.0}  # whatever geo_ids says
+        areas = {1: 7.0, 2: 20.0, 3: 0.0} if indicator in (600, *AUCTION_OF) else {8741: 0.0}  # whatever geo_ids says
         rows = [
             {
                 "value": value + extra,
@@ -181,30 +215,33 @@ class Services:
             with zipfile.ZipFile(content, "w") as archive:  # December alone, to keep tests quick
                 for day in pd.date_range(f"{digits}-12-01", f"{digits}-12-31").date:
                     session = "01" if folder == "marginalpibc" else ""
-                    archive.writestr(f"{folder}_{day:%Y%m%d}{session}.1", self._omie_file(folder, day))
+                    archive.writestr(f"{folder}_{day:%Y%m%d}{session}.1", self._omie_file(folder, day, session))
             return Answer(200, content.getvalue())
         day = dt.date.fromisoformat(digits[:8]) if version != "zip" else dt.date.min
         is_out = dt.date(2023, 1, 1) <= day <= self.last_day.get("omie", dt.date.max)
+        if is_out and folder == "marginalpibc":
+            is_out = digits[8:] in ("01", "02", "03") and self._is_past(day, 1, OMIE_INTRADAY_POSTED_AT)
         if not is_out or folder != call.query["parents"] or int(version) != self.omie_versions.get(day, 1):
             return Answer(404, PAGE)
-        return Answer(200, self._omie_file(folder, day))
+        return Answer(200, self._omie_file(folder, day, digits[8:]))
 
-    def _omie_file(self, folder, day):
-        name, since = INDICATORS[612] if folder == "marginalpibc" else (INDICATORS[600][0], "2025-10-01")
+    def _omie_file(self, folder, day, session):
+        name, since = INDICATORS[611 + int(session)] if session else (INDICATORS[600][0], "2025-10-01")
         prices = market(day, day)[name].iloc[:: 1 if str(day) >= since else 4] + self.omie_versions.get(day, 1) - 1
-        rows = [f"{day:%Y;%m;%d};{period};{price + 7:.2f};{price:.2f};" for period, price in enumerate(prices, 1)]
+        priced = [] if session and (int(session), day) in self.no_result else enumerate(prices, 1)
+        rows = [f"{day:%Y;%m;%d};{n};{price + 7:.2f};{price:.2f};" for n, price in priced if not np.isnan(price)]
         return "\r\n".join([f"{folder.upper()};", *rows, "*", ""]).encode("latin-1")
 
     def _refusal(self, call):
         if call.query.get("apikey") != TOKENS["METEOBLUE_API_KEY"]:
             return Answer(403, {"error": True, "error_message": f"Invalid key {call.query.get('apikey')}"})
-        return None
-
-    def _packages(self, call):
         signed, _, signature = call.target.partition("&sig=")
         right = hmac.new(TOKENS["METEOBLUE_SHARED_SECRET"].encode(), signed.encode(), hashlib.sha256).hexdigest()
         if signature != right or "expire" not in call.query:
             return Answer(403, {"error": True, "error_message": "A valid signature is needed"})
+        return None
+
+    def _packages(self, call):
         offset_h = 0 if call.query.get("tz") == "UTC" else 1
         stamps = pd.date_range(self.now().date(), periods=169, freq="h", tz="UTC")
         data = _hourly(stamps, float(call.query["lat"]), float(call.query["lon"]), forecast=True)
@@ -219,17 +256,22 @@ class Services:
     def _dataset(self, call):
         if refusal := self._refusal(call):
             return refusal
+        if not self.has_dataset_api:
+            return Answer(403, {"error": True, "error_message": "This key has no access to the Dataset API"})
         first, last = (dt.date.fromisoformat(part[:10]) for part in call.body["timeIntervals"][0].split("/"))
         if (last - first).days > self.queue_above_days and not call.body.get("runOnJobQueue"):
             return Answer(400, {"error": True, "error_message": "This job must be executed on a job-queue"})
         stamps = pd.date_range(first, last + ONE_DAY, freq="h", tz="UTC", inclusive="left")
         longitude, latitude = call.body["geometry"]["coordinates"][0][:2]
         data, codes = _hourly(stamps, latitude, longitude, forecast=False), []
+        domain = call.body["queries"][0]["domain"]
+        known = stamps < self.now() + dt.timedelta(days=-8 if domain.startswith("ERA5") else 7)
         for code in call.body["queries"][0]["codes"]:
             kind, unit = {11: ("temperature", "°C"), 204: ("ghi", "W/m²")}.get(code["code"], (None, "km/h"))
             values = data(kind) if kind else data(int(code["level"].split()[0]), 3.6)
+            values = [value if is_known else None for value, is_known in zip(values, known, strict=True)]
             codes.append(code | {"unit": unit, "dataPerTimeInterval": [{"data": [values]}]})
-        result = [{"domain": "NEMSGLOBAL", "timeIntervals": [list(stamps.strftime("%Y%m%dT%H%M"))], "codes": codes}]
+        result = [{"domain": domain, "timeIntervals": [list(stamps.strftime("%Y%m%dT%H%M"))], "codes": codes}]
         if not call.body.get("runOnJobQueue"):
             return Answer(200, result)
         self._jobs[job := f"job{len(self._jobs)}"] = {"result": result, "statuses": ["finished", "running", "waiting"]}
@@ -241,9 +283,15 @@ class Services:
     def _open_meteo(self, call):
         first, last = (dt.date.fromisoformat(call.query[key]) for key in ("start_date", "end_date"))
         is_archive = call.path == "/v1/archive"
+        if "apikey" in call.query and self.open_meteo_plan == "standard" and call.path != "/v1/forecast":
+            reason = "This API endpoint requires the API Professional or Enterprise plan"
+            return Answer(403, {"error": True, "reason": reason})
         stamps = pd.date_range(first, last + ONE_DAY, freq="h", tz="UTC", inclusive="left")
         latitude, longitude = float(call.query["latitude"]), float(call.query["longitude"])
         data = _hourly(stamps, latitude, longitude, forecast=not is_archive)
+        # In the north-east the best match is AROME, but another model in forecasts from two days before.
+        is_best_match = call.query.get("models", "best_match") == "best_match"
+        by_arome = is_best_match and call.path == "/v1/forecast" and latitude > 42.1 and longitude > -6.18
         in_unix = call.query.get("timeformat") == "unixtime"
         hourly = {"time": [int(t.timestamp()) for t in stamps] if in_unix else list(stamps.strftime("%Y-%m-%dT%H:%M"))}
         units = {}
@@ -258,7 +306,8 @@ class Services:
             if key.partition("_previous_day")[0] not in plain:
                 return Answer(400, {"error": True, "reason": f"Cannot initialize variable {key}"})
             kind, units[key], factor = plain[key.partition("_previous_day")[0]]
-            known = stamps < self.now() + dt.timedelta(days=-5 if is_archive else 16)
+            factor *= 1.2 if by_arome and isinstance(kind, int) else 1
+            known = stamps < self.now() + dt.timedelta(days=0 if is_archive else 16)
             hourly[key] = [
                 value if is_known else None for value, is_known in zip(data(kind, factor), known, strict=True)
             ]
@@ -266,8 +315,8 @@ class Services:
 
 
 def _hourly(stamps, latitude, longitude, forecast):
-    """Values by stamp: a height gives wind, and radiation is the mean of the hour before."""
-    at, before = (weather(stamps - pd.Timedelta(hours=h), latitude, longitude, forecast) for h in (0, 1))
+    """Values by stamp: a height gives wind. It and temperature are instants, and radiation is the hour before's."""
+    at, before = (weather(stamps - pd.Timedelta(hours=h), latitude, longitude, forecast) for h in (0.5, 1))
 
     def data(kind, factor=1):
         if isinstance(kind, int):

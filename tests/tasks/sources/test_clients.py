@@ -9,6 +9,7 @@ import pytest
 
 from bidflow.models.calendar import ONE_DAY, Day
 from bidflow.models.errors import InputError
+from bidflow.models.portfolio.sources import Meteoblue
 from bidflow.models.series import on_day
 from bidflow.tasks.inputs.gathering import fetch_span
 from bidflow.tasks.sources.http import RefusedError, SourceError
@@ -24,8 +25,10 @@ def same(table, name, truth):
     np.testing.assert_allclose(table[name].reindex(truth.index), truth, atol=0.006)
 
 
-def hourly_truth(day, site, forecast):
-    return weather(Day(day, 60).index, site["latitude"], site["longitude"], forecast)
+def hourly_truth(day, site, forecast, minutes_from_middle=0):
+    return weather(
+        Day(day, 60).index + pd.Timedelta(minutes=minutes_from_middle), site["latitude"], site["longitude"], forecast
+    )
 
 
 @pytest.mark.slow
@@ -121,17 +124,18 @@ def test_omie_stands_in_when_esios_is_blocked_and_is_not_called_otherwise(live):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("service", "past_wind_m"), [("meteoblue", 80), ("open_meteo", 100)])
-def test_each_site_has_its_own_weather_at_interval_starts_in_our_units(live, service, past_wind_m):
+def test_each_site_has_its_own_weather_as_interval_means_in_our_units(live, service, past_wind_m):
     sites = [SITE, {"name": "A Coruña", "latitude": 43.3, "longitude": -8.4}]
     assets = [FARM | {"name": site["name"], "site": site["name"]} for site in sites]
     table = live.load(live.portfolio("esios", service, sites=sites, assets=assets)).as_of(Day.of(DAY).gate)
     for site in sites:
         for day, twin, height_m in ((DAY, "_forecast", 80), (dt.date(2025, 10, 26), "", past_wind_m)):
             truth = hourly_truth(day, site, forecast=bool(twin))
+            ends = [hourly_truth(day, site, bool(twin), minutes) for minutes in (-30, 30)]
             for name, values in (
                 (f"ghi{twin}_w_m2", truth.ghi_w_m2),
-                (f"temperature{twin}_c", truth.temperature_c),
-                (f"wind_speed_{height_m}m{twin}_ms", truth.wind_speed_ms(height_m)),
+                (f"temperature{twin}_c", np.mean([end.temperature_c for end in ends], axis=0)),
+                (f"wind_speed_{height_m}m{twin}_ms", np.mean([end.wind_speed_ms(height_m) for end in ends], axis=0)),
             ):
                 np.testing.assert_allclose(on_day(table, f"{site['name']}.{name}", Day(day, 60)), values, atol=0.01)
 
@@ -169,13 +173,72 @@ def test_past_forecasts_have_a_lead_that_the_gate_knew_and_their_gaps_stay_gaps(
     live.services.edit = blank_a_day
     wind = live.load(live.portfolio("esios", "open_meteo")).table["wind_speed_80m_forecast_ms"]
     assert all(key.endswith("_previous_day2") for key in live.asked("/previous")[0].query["hourly"].split(","))
-    assert wind[wind.first_valid_index() :].isna().sum() == 96
+    assert wind[wind.first_valid_index() :].isna().sum() == 96 + 4  # the hour before lacks its end
 
 
 def test_a_paid_open_meteo_key_is_sent(live, monkeypatch):
     monkeypatch.setenv("OPEN_METEO_API_KEY", "paid-77ab31")
     live.load(live.portfolio("esios", "open_meteo", days=2))
     assert {call.query["apikey"] for call in live.asked("/v1/")} == {"paid-77ab31"}
+
+
+@pytest.mark.parametrize(
+    ("service", "limit", "needed"),
+    [
+        ("meteoblue", {"has_dataset_api": False}, "access to the Dataset API, which the free one lacks"),
+        ("open_meteo", {"open_meteo_plan": "standard"}, "Professional plan or above"),
+    ],
+)
+def test_refused_past_weather_leaves_a_bid_its_forecasts_but_stops_a_settlement(
+    live, monkeypatch, service, limit, needed
+):
+    monkeypatch.setenv("OPEN_METEO_API_KEY", "paid-77ab31")
+    vars(live.services).update(limit)
+    sites = [SITE, {"name": "Lugo", "latitude": 43.0, "longitude": -7.5}]
+    assets = [FARM | {"name": site["name"], "site": site["name"]} for site in sites]
+    portfolio = live.portfolio("esios", service, sites=sites, assets=assets, days=3)
+    inputs = live.load(portfolio)
+    for name in ("Albacete", "Lugo"):
+        assert np.isfinite(on_day(inputs.table, f"{name}.wind_speed_80m_forecast_ms", Day.of(DAY))).all()
+        assert [said for said in inputs.warnings if name in said and "forecast alone" in said and needed in said]
+    with pytest.raises(RefusedError, match=needed):
+        live.load(portfolio, DAY - 2 * ONE_DAY, actuals=True)
+
+
+def test_a_few_days_of_past_weather_do_not_stop_a_bid_once_the_rest_is_refused(live):
+    live.load(live.portfolio("esios", "meteoblue", days=3))
+    live.services.has_dataset_api = False
+    assert "wind_speed_80m_ms" not in live.load(live.portfolio("esios", "meteoblue")).table
+
+
+def test_live_and_past_forecasts_come_from_one_model_in_the_north_east(live):
+    portfolio = live.portfolio("esios", "open_meteo", sites=[SITE | {"latitude": 42.8, "longitude": -1.6}], days=1)
+    name = "wind_speed_80m_forecast_ms"
+    this_morning = on_day(live.load(portfolio).table, name, Day.of(DAY))
+    live.folder /= "later"
+    live.set_clock(DAY + 3 * ONE_DAY, 9)
+    np.testing.assert_allclose(on_day(live.load(portfolio).table, name, Day.of(DAY)), this_morning)
+
+
+def test_another_forecast_model_does_not_inherit_the_stored_forecasts(live):
+    live.load(live.portfolio("open_meteo", "omie", days=1))
+    portfolio = live.portfolio("omie", days=1, assets=[FARM], sources={"open_meteo": {"forecast_model": "gfs_global"}})
+    assert "wind_speed_80m_forecast_ms" not in live.load(portfolio, offline=True).table
+
+
+@pytest.mark.parametrize(("domain", "last_day", "warns"), [("NEMSGLOBAL", "11-01", True), ("ERA5T", "10-24", False)])
+def test_meteoblues_history_is_recent_model_output_or_a_late_reanalysis(live, domain, last_day, warns):
+    tables = {"meteoblue": live.services.settings("meteoblue", history_domain=domain)}
+    inputs = live.load(live.portfolio("esios", assets=[FARM], sources=tables, days=12))
+    assert live.asked("/dataset")[0].body["timeIntervals"][0].endswith(f"{last_day}T+00:00")
+    assert any("no observation" in warning for warning in inputs.warnings) == warns
+
+
+def test_only_meteoblues_results_host_may_be_plain_http():
+    assert Meteoblue(results_url="http://queueresults.meteoblue.com/").results_url.endswith(".com")
+    for keys in ({"results_url": "http://example.org"}, {"url": "http://queueresults.meteoblue.com"}):
+        with pytest.raises(ValueError, match="must use https"):
+            Meteoblue(**keys)
 
 
 def test_direct_irradiance_history_is_estimated_where_the_service_has_none(live, monkeypatch):

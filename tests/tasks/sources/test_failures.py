@@ -37,27 +37,23 @@ CAUSES = {
 }
 
 
-def history_days(endpoint):
-    return 8 if "archive" in endpoint else 2  # reanalysis runs five days behind
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("endpoint", ENDPOINTS)
 def test_a_lasting_fault_is_one_message_and_the_next_run_recovers(live, endpoint, caplog, tmp_path):
     caplog.set_level(logging.DEBUG)
-    portfolio = live.portfolio(*ENDPOINTS[endpoint], days=history_days(endpoint), settings={"retries": 1})
-    hasty = live.portfolio(*ENDPOINTS[endpoint], days=history_days(endpoint), settings={"retries": 0, "timeout_s": 0.5})
-    shown = []
+    portfolio = live.portfolio(*ENDPOINTS[endpoint], days=2, settings={"retries": 1})
+    hasty = live.portfolio(*ENDPOINTS[endpoint], days=2, settings={"retries": 0, "timeout_s": 0.5})
+    shown, is_past_weather = [], endpoint in ("/dataset", "/v1/archive")  # only a settlement stops if it is refused
     for fault, cause in CAUSES.items():
         live.services.fail(endpoint, fault, times=None)
         stops_at_once = fault in (403, "firewall") or (fault == 429 and "meteoblue" in ENDPOINTS[endpoint])
         with pytest.raises(RefusedError if stops_at_once else SourceError, match=cause) as caught:
-            live.load(hasty if fault == "slow" else portfolio)
+            live.load(hasty if fault == "slow" else portfolio, actuals=is_past_weather)
         assert len(live.asked(endpoint)) <= (1 if stops_at_once else 2)
         assert "\n" not in str(caught.value)
         shown += traceback.format_exception(caught.value)
     live.services.mend()
-    recovered = live.load(portfolio).table
+    recovered = live.load(portfolio, actuals=is_past_weather).table
     files = [path for path in live.store.rglob("*") if path.is_file()]
     saved = [gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes() for path in files]
     assert "GET /" in caplog.text
@@ -65,13 +61,13 @@ def test_a_lasting_fault_is_one_message_and_the_next_run_recovers(live, endpoint
         assert token not in caplog.text + "".join(shown)
         assert not any(token.encode() in content for content in saved)
     live.folder = tmp_path / "undisturbed"
-    pd.testing.assert_frame_equal(recovered, live.load(portfolio).table)
+    pd.testing.assert_frame_equal(recovered, live.load(portfolio, actuals=is_past_weather).table)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("endpoint", ENDPOINTS)
 def test_passing_faults_are_retried(live, endpoint, tmp_path):
-    portfolio = live.portfolio(*ENDPOINTS[endpoint], days=history_days(endpoint), settings={"retries": 7})
+    portfolio = live.portfolio(*ENDPOINTS[endpoint], days=2, settings={"retries": 7})
     faults = [500, "cut", "short", "page", "empty", *([429] * ("meteoblue" not in ENDPOINTS[endpoint]))]
     live.services.fail(endpoint, *faults)
     inputs = live.load(portfolio)

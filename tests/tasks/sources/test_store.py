@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bidflow.models.calendar import ONE_DAY, Day
+from bidflow.models.auctions import AUCTIONS, INTRADAY_AUCTIONS
+from bidflow.models.calendar import ONE_DAY, Day, in_utc
 from bidflow.models.errors import BidflowError, InputError
 from bidflow.models.series import on_day
 from bidflow.tasks.inputs.loading import load_inputs
@@ -40,11 +41,11 @@ def test_the_next_morning_asks_only_for_the_new_day(live):
     live.set_clock(DAY, 11, 10)
     live.load(portfolio, DAY + ONE_DAY)
     spans = {call.path: (call.query["start_date"][5:10], call.query["end_date"][5:10]) for call in live.asked()}
-    assert len(spans) == len(live.asked())
+    assert len(live.asked()) == len(spans) + 1  # past weather is checked once more, two days on
     assert spans == {
         "/indicators/600": ("11-03", "11-03"),
         **{f"/indicators/{number}": ("11-04", "11-04") for number in (1775, 1777, 1779)},
-        "/v1/archive": ("10-27", "10-28"),
+        "/v1/archive": ("11-01", "11-02"),
         "/previous/v1/forecast": ("11-02", "11-03"),
         "/v1/forecast": ("11-03", "11-04"),
     }
@@ -90,6 +91,59 @@ def test_a_past_day_is_bid_on_that_mornings_forecast(live):
     np.testing.assert_array_equal(on_day(at_gate, name, day), morning)
     assert np.isnan(on_day(at_gate, PRICE, day)).all()
     assert np.isnan(on_day(at_gate, "temperature_c", day)).all()
+
+
+@pytest.mark.parametrize("service", ["meteoblue", "open_meteo"])
+def test_each_gate_has_a_new_forecast_and_history_keeps_the_mornings(live, service):
+    portfolio, name, day = live.portfolio("esios", service, days=1), "temperature_forecast_c", Day.of(DAY)
+    noon_c = [on_day(live.load(portfolio).table, name, day)[48]]
+
+    def warmer(call, reply):
+        for block, key in (("data_1h", "temperature"), ("hourly", "temperature_2m")):
+            if block in reply and key in reply[block]:
+                reply[block][key] = [value + len(noon_c) for value in reply[block][key]]
+        return reply
+
+    live.services.edit = warmer
+    for auction in INTRADAY_AUCTIONS:
+        live.now = auction.gate(day) - dt.timedelta(minutes=45)
+        noon_c.append(on_day(live.load(portfolio, auction=auction).table, name, day)[48])
+    np.testing.assert_allclose(np.diff(noon_c), 1)
+    live.set_clock(DAY, 11, 10)
+    both_days = load_inputs(portfolio, live.folder / "p.toml", DAY, DAY + ONE_DAY, out=live.folder / "out")
+    assert [on_day(both_days.as_of(auction.gate(day)), name, day)[48] for auction in AUCTIONS] == noon_c
+    assert on_day(both_days.as_of(Day.of(DAY + ONE_DAY).gate), name, day)[48] == noon_c[0]
+    assert on_day(live.load(portfolio, DAY + ONE_DAY).table, name, day)[48] == noon_c[0]
+
+
+def test_a_later_gate_keeps_the_mornings_forecast_when_the_service_is_down(live):
+    portfolio = live.portfolio("esios", "open_meteo", days=1)
+    morning = live.load(portfolio).table["ghi_forecast_w_m2"]
+    live.set_clock(EVE, 21, 15)
+    live.services.fail("/v1/forecast", 500, times=None)
+    inputs = live.load(portfolio, auction=AUCTIONS[2])
+    pd.testing.assert_series_equal(inputs.table["ghi_forecast_w_m2"], morning)
+    assert any("forecast at Albacete could not be brought up to date" in said for said in inputs.warnings)
+
+
+def test_provisional_imbalance_prices_are_fetched_until_they_are_final(live):
+    portfolio, name = live.portfolio("esios", imbalance={}, days=1), "surplus_price_eur_mwh"
+    live.services.provisional_error_eur_mwh = 50
+    seen = []
+    for days_after, hour in ((1, 9), (1, 16), (3, 9), (4, 9)):
+        live.set_clock(DAY + days_after * ONE_DAY, hour)
+        inputs = live.load(portfolio, actuals=True)
+        error = (on_day(inputs.table, name, Day.of(DAY)) - market(DAY, DAY)[name]).mean()
+        seen.append((round(error), bool(live.asked("/686")), any("may change" in said for said in inputs.warnings)))
+    assert seen == [(50, True, True), (0, True, True), (0, True, False), (0, False, False)]
+
+
+def test_reserve_energy_prices_are_known_only_from_the_day_after(live):
+    live.set_clock(DAY + 5 * ONE_DAY, 9)
+    inputs = live.load(live.portfolio("esios", reserve={}, days=1), actuals=True)
+    tables = [inputs.as_of(in_utc(DAY + ONE_DAY, dt.time(hour))) for hour in (12, 13)]
+    known = [np.isfinite(on_day(table, "reserve_up_energy_price_eur_mwh", Day.of(DAY))).any() for table in tables]
+    assert known == [False, True]
 
 
 def test_a_forecast_that_came_after_the_gate_was_not_known_at_it(live):
