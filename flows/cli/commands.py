@@ -100,16 +100,21 @@ def read(
         Literal["first", "last", "mean"] | None, typer.Option(help="Which of two values for one time to keep.")
     ] = None,
     stamps: Annotated[Literal["start", "end"] | None, typer.Option(help="What a time marks in its interval.")] = None,
+    unit: Annotated[str | None, typer.Option(help="The unit of columns that state none, such as kWh.")] = None,
+    energy: Annotated[
+        Literal["interval", "counter"] | None, typer.Option(help="Whether energy is per interval or a running total.")
+    ] = None,
     weather: Annotated[Literal["observed", "forecast"] | None, typer.Option(help="What a weather file holds.")] = None,
 ) -> None:
-    """Print data files as one series table, in CSV."""
+    """Print data files as one series table in CSV, and say how each was understood."""
     with terminal.command():
         from ...tasks.config.typed import read_options
         from ...tasks.readers.files import read_as_csv
 
         given = {"timezone": timezone, "series": series, "dates": dates, "decimal": decimal}
-        given |= {"duplicates": duplicates, "stamps": stamps, "weather": weather}
-        text, warnings = read_as_csv(files, read_options(given))
+        given |= {"duplicates": duplicates, "stamps": stamps, "unit": unit, "energy": energy, "weather": weather}
+        text, warnings, understood = read_as_csv(files, read_options(given))
+        typer.echo(understood, err=True)
         terminal.warn(warnings)
         typer.echo(text, nl=False)
 

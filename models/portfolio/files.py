@@ -2,12 +2,14 @@
 
 import datetime as dt
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, field_validator
 
 from ..section import Name, Section
+
+StatedUnit = Literal["Wh", "kWh", "MWh", "GWh", "W", "kW", "MW", "GW", "EUR/MWh", "EUR/kWh"]
 
 
 def time_zone(name: str) -> dt.tzinfo:
@@ -41,7 +43,11 @@ class ReadOptions(Section):
     duplicates: Literal["first", "last", "mean"] | None = None
     """Which to keep of two different values for one time."""
     stamps: Literal["start", "end"] | None = None
-    """Whether a time marks the start or the end of its interval. By default, the start."""
+    """Whether a time marks the start or the end of its interval. The start, unless the file shows the end."""
+    unit: StatedUnit | None = None
+    """The unit of columns that state none."""
+    energy: Literal["interval", "counter"] | None = None
+    """Whether a column of energy holds each interval's own, or the readings of a running counter."""
     weather: Literal["observed", "forecast"] | None = None
     """Whether a weather service's file holds what happened, or a forecast known at the gate."""
 
@@ -49,6 +55,11 @@ class ReadOptions(Section):
     @classmethod
     def _one_or_many(cls, value: object) -> object:
         return (value,) if isinstance(value, str) else value or ()
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: object) -> object:
+        return next((unit for unit in get_args(StatedUnit) if unit.lower() == str(value).lower()), value)
 
 
 class SourceFile(ReadOptions):

@@ -5,7 +5,7 @@ import hashlib
 import io
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +18,12 @@ from ...models.inputs.needs import weather_kind
 from ...models.portfolio.files import ReadOptions, SourceFile
 from ...models.series import GRID_MINUTES, is_paid_per_period
 from ..spreadsheet import inert
+from .account import account_of, told
 from .formats import MAX_BYTES, newest_versions, read_content
 from .merging import describe_gaps, merge
 from .table import read_frame
 from .text import read_bytes
-from .track import NeedsOption, Track, Unreadable, as_table, on_grid
+from .track import NeedsOption, Track, Unreadable, as_table, local_days, midnights, on_grid
 
 NO_OPTIONS = ReadOptions()
 
@@ -34,6 +35,7 @@ class Files:
     parts: dict[str, list[tuple[str, Track]]]
     warnings: list[str]
     hashes: dict[str, str]
+    accounts: dict[str, str] = field(default_factory=dict)  # how each file was understood
 
     def table(self, duplicates: str | None = None) -> pd.DataFrame:
         with _blaming(None):
@@ -73,6 +75,7 @@ def read_files(entries: Sequence[tuple[Path, ReadOptions]], verbatim: Collection
             faults.append(error)
             continue
         files.hashes[origin if path.name in files.hashes else path.name] = hashlib.sha256(content).hexdigest()
+        files.accounts[origin] = account_of(reading)
         files.warnings += [f"{path.name}: {warning}" for warning in reading.warnings]
         site = options.site if isinstance(options, SourceFile) else None
         for name, track in reading.tracks.items():
@@ -90,8 +93,8 @@ def read_series(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> tup
     return files.table(options.duplicates), files.warnings
 
 
-def read_as_csv(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> tuple[str, list[str]]:
-    """The files as the text of one series table, each series at its own resolution, and warnings."""
+def read_as_csv(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> tuple[str, list[str], str]:
+    """The files as the text of one series table, each series at its own step; warnings; and how they were read."""
     files = read_files([(path, options) for path in paths])
     with _blaming(None):
         tracks = {
@@ -108,11 +111,14 @@ def read_as_csv(paths: Sequence[Path], options: ReadOptions = NO_OPTIONS) -> tup
     plain = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")  # pyright: ignore[reportPrivateImportUsage]
     pyarrow.csv.write_csv(pa.table(columns, names=["time", *table]), rows, plain)  # pyright: ignore[reportPrivateImportUsage]
     text = header.getvalue() + rows.getvalue().to_pybytes().decode()
-    return text, files.warnings + [gap for name, track in tracks.items() for gap in describe_gaps(name, track)]
+    gaps = [gap for name, track in tracks.items() for gap in describe_gaps(name, track)]
+    return text, files.warnings + gaps, told(files.accounts)
 
 
 def _off_grid(name: str, gridded: Track) -> Track:
-    """Hourly values as one row again, wherever all four quarters are still alike."""
+    """Hourly and daily values as one row again, wherever all their quarters are still alike."""
+    if len(gridded.minutes) and (gridded.minutes > 60).all():
+        return gridded.where(gridded.starts == midnights(local_days(gridded.starts)))
     hours = pd.Series(gridded.values).groupby(gridded.starts // 60)
     whole = np.asarray((hours.transform("size") == 4) & (hours.transform("nunique") == 1)) & (gridded.minutes == 60)
     values = gridded.values * np.where(whole & is_paid_per_period(name), 4, 1)

@@ -1,5 +1,6 @@
 """Tells a file's format from its content, and hands it to that format's reader."""
 
+import bz2
 import gzip
 import io
 import json
@@ -7,22 +8,28 @@ import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ...models.inputs.needs import NO_RESULTS
 from ...models.portfolio.files import ReadOptions
-from . import esios, meteoblue, omie, open_meteo
-from .sheet import Sheet, sheet_from_text, sheets_from_workbook
-from .table import choose_columns, read_frame, read_table, renamed
+from . import esios, fuel, meteoblue, omie, open_meteo, redata
+from .columns import Column, choose_columns, in_unit_of
+from .exports import recognise
+from .sheet import Sheet, sheet_from_records, sheet_from_text, sheets_from_workbook
+from .table import read_frame, read_table
 from .text import decode
-from .track import MAX_CELLS, Reading, Unreadable, join
+from .track import MAX_CELLS, Reading, Understood, Unreadable, combined
 
 MAX_BYTES = 100 * 10**6
 """The most in one file, before or after unpacking."""
 MAX_MEMBERS = 5000
+_OMIE = Understood("an OMIE file", "Europe/Madrid", "periods counted from 1 at midnight")
+_ESIOS = Understood("ESIOS data", "as each time states, or else Europe/Madrid", "the start of each interval")
 _TOO_LARGE = f"unpacked, it is larger than the limit of {MAX_BYTES // 10**6} MB"
 _DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException, RuntimeError, SyntaxError)
 MISSHAPEN = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
@@ -31,8 +38,10 @@ MISSHAPEN = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
 
 def read_content(content: bytes, name: str, options: ReadOptions, verbatim: Collection[str] = ()) -> Reading:
     try:
-        if content.startswith(b"\x1f\x8b"):
-            content, name = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1), name.removesuffix(".gz")
+        if re.match(rb"\x1f\x8b|BZh\d1AY", content):
+            unpack = bz2.open if content.startswith(b"BZh") else gzip.open
+            with unpack(io.BytesIO(content)) as packed:
+                content, name = packed.read(MAX_BYTES + 1), re.sub(r"\.(?:gz|bz2)$", "", name)
             if len(content) > MAX_BYTES:
                 raise Unreadable(_TOO_LARGE)
         if content.startswith(b"PK\x03\x04"):
@@ -73,28 +82,25 @@ def _read_zip(content: bytes, options: ReadOptions, verbatim: Collection[str]) -
     _check_size(archive)
     readings, faults = [], []
     if "xl/workbook.xml" in archive.namelist():
-        for title, sheet in sheets_from_workbook(content).items():
+        sheets = sheets_from_workbook(content)
+        if prices := fuel.find_prices(sheets.values(), options):
+            return _named(prices, options)
+        for title, sheet in sheets.items():
             try:
                 readings.append(_read_sheet(sheet, "", options, verbatim))
             except Unreadable as error:
                 if len(sheet.cells) > 20:  # a shorter sheet that is no table is a cover or notes
-                    raise Unreadable(f"sheet {title!r}: {error}") from None
+                    raise type(error)(f"sheet {title!r}: {error}") from None
                 faults.append(f"sheet {title!r}: {error}")
     else:
         for name, member in members(archive):
             try:
                 readings.append(_read_plain(member, name, options, verbatim))
             except Unreadable as error:
-                raise Unreadable(f"{name}: {error}") from None
+                raise type(error)(f"{name}: {error}") from None
     if not readings:
         raise Unreadable("; ".join(faults) or "it is empty")
-    names = dict.fromkeys(name for reading in readings for name in reading.tracks)
-    tracks = {
-        name: join(name, [each.tracks[name] for each in readings if name in each.tracks], options.duplicates)
-        for name in names
-    }
-    warnings = [warning for reading in readings for warning in reading.warnings]
-    return Reading(tracks, [*dict.fromkeys(warnings), *(f"Left out {fault}." for fault in faults)])
+    return combined([*readings, Reading(warnings=[f"Left out {fault}." for fault in faults])], options.duplicates)
 
 
 def _read_plain(content: bytes, name: str, options: ReadOptions, verbatim: Collection[str]) -> Reading:
@@ -113,8 +119,8 @@ def _read_plain(content: bytes, name: str, options: ReadOptions, verbatim: Colle
         raise Unreadable("it is empty")
     if start == "<":
         raise Unreadable("it is a web page or XML, not data; the download may have failed")
-    if start in "{[":
-        return _named(_read_json(parse_json(text), options), options)
+    if start in "{[" and not re.match(r"\s*\[[^\W\d]", text):
+        return _read_json(parse_json(text), options, verbatim)
     return _read_sheet(sheet_from_text(text), name, options, verbatim)
 
 
@@ -134,43 +140,71 @@ def parse_json(text: str) -> Any:
         raise Unreadable(f"line {error.lineno}: the JSON is cut short or not valid ({error.msg.lower()})") from None
 
 
-def _read_json(document: Any, options: ReadOptions) -> Reading:
+def _read_json(document: Any, options: ReadOptions, verbatim: Collection[str]) -> Reading:
     items = document if isinstance(document, list) else [document]
     reply: dict[str, Any] = items[0] if items and isinstance(items[0], dict) else {}
     if "codes" in reply:
-        return meteoblue.read_dataset(items, options)
+        return _named(meteoblue.read_dataset(items, options), options, _weather("meteoblue", options))
     if "latitude" in reply and len(items) > 1:
         raise Unreadable("it holds several places; ask for one per file")
     if len(items) > 1:
         reply = {}
     if "indicator" in reply:
-        return esios.read_reply(reply, options)
+        return _named(esios.read_reply(reply, options), options, _ESIOS)
     if "metadata" in reply and "units" in reply:
-        return meteoblue.read_packages(reply, options)
+        return _named(meteoblue.read_packages(reply, options), options, _weather("meteoblue", options))
     if "hourly" in reply or "minutely_15" in reply:
-        return open_meteo.read_reply(reply, options)
-    if "error" in reply:
-        raise Unreadable(f"it is a service's error: {str(reply.get('reason') or reply.get('error_message'))[:200]}")
-    raise Unreadable("it is JSON, but not hourly data from ESIOS, meteoblue or Open-Meteo")
+        return _named(open_meteo.read_reply(reply, options), options, _weather("Open-Meteo", options))
+    if "included" in reply:
+        return redata.read_reply(reply, options)
+    if "error" in reply or "errors" in reply:
+        cause = reply.get("reason") or reply.get("error_message") or reply.get("errors")
+        raise Unreadable(f"it is a service's error: {str(cause)[:200]}")
+    if records := _records(document):
+        return _read_sheet(sheet_from_records(records), "", options, verbatim)
+    raise Unreadable("it is JSON, but not hourly data from ESIOS, REData, Datadis, PVGIS, meteoblue or Open-Meteo")
+
+
+def _records(document: Any) -> list[dict[str, Any]]:
+    """Rows as Datadis and PVGIS give them: a list of flat objects, alone or in its envelope."""
+    if isinstance(document, dict):
+        outputs = document.get("outputs") or {}
+        document = document.get("timeCurve") or outputs.get("hourly") or outputs.get("tmy_hourly")
+    rows = document if isinstance(document, list) and all(isinstance(row, dict) for row in document) else []
+    return [] if any(isinstance(value, dict | list) for row in rows for value in row.values()) else rows
 
 
 def _read_sheet(sheet: Sheet, name: str, options: ReadOptions, verbatim: Collection[str]) -> Reading:
     if line := sheet.find(omie.is_list_header):
-        return _named(omie.read_list(sheet, line, options, name), options)
-    for matches, read in (
-        (omie.is_wide_price_row, omie.read_wide),
-        (esios.is_export_header, esios.read_export),
-        (meteoblue.is_export_header, meteoblue.read_export),
-        (open_meteo.is_export_header, open_meteo.read_export),
+        return _named(omie.read_list(sheet, line, options, name), options, _OMIE)
+    for matches, read, understood in (
+        (omie.is_wide_price_row, omie.read_wide, _OMIE),
+        (esios.is_export_header, esios.read_export, _ESIOS),
+        (meteoblue.is_export_header, meteoblue.read_export, _weather("meteoblue", options)),
+        (open_meteo.is_export_header, open_meteo.read_export, _weather("Open-Meteo", options)),
     ):
         if line := sheet.find(matches):
-            return _named(read(sheet, line, options), options)
-    return read_table(sheet, options, verbatim)
+            return _named(read(sheet, line, options), options, understood)
+    if prices := fuel.find_prices([sheet], options):
+        return _named(prices, options)
+    sheet, layout = recognise(sheet, options)
+    return read_table(sheet, options, verbatim, layout)
 
 
-def _named(reading: Reading, options: ReadOptions) -> Reading:
+def _weather(service: str, options: ReadOptions) -> Understood:
+    zone = "as the file states" + (f", or {options.timezone}" if options.timezone else "")
+    stamps = f"the {options.stamps} of each interval" if options.stamps else "the end for radiation, else the start"
+    return Understood(f"{service} data", zone, stamps)
+
+
+def _named(reading: Reading, options: ReadOptions, understood: Understood | None = None) -> Reading:
+    """A service's series under the names that the user gave them."""
     if not reading.tracks:
         raise Unreadable(" ".join(["it has no values of a series that bidflow knows.", *reading.warnings]).rstrip("."))
-    chosen = choose_columns(list(reading.tracks), options)
-    tracks = {name or title: renamed(title, name or title, reading.tracks[title]) for title, name in chosen.items()}
-    return Reading(tracks, reading.warnings)
+    columns, tracks, units = [Column.titled(title) for title in reading.tracks], {}, {}
+    for place, given in choose_columns(columns, options).items():
+        column, name = columns[place], given or columns[place].title
+        tracks[name], units[name] = in_unit_of(name, reading.tracks[column.title], column.unit)
+    tracks |= {name: track for name, track in reading.tracks.items() if name in NO_RESULTS}
+    parts = [understood] if understood else reading.understood
+    return replace(reading, tracks=tracks, understood=[replace(part, units=units) for part in parts])

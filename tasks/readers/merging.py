@@ -9,7 +9,7 @@ import pandas as pd
 from ...models.calendar import MADRID, Day
 from ...models.inputs.needs import AUCTION_PRICES
 from ...models.series import GRID_MINUTES, is_paid_per_period
-from .track import NeedsOption, Track, label, minute_of, on_grid
+from .track import NeedsOption, Track, label, local_days, minute_of, on_grid
 
 ROUNDING = 0.00501
 """Files agree if they differ by no more than rounding to two decimals."""
@@ -35,7 +35,7 @@ def _check_agreement(name: str, shared: pd.DataFrame, origins: Sequence[str]) ->
     """Compares the files' means over the coarsest interval that any of them has."""
     if shared.empty:
         return
-    coarsest = np.maximum(np.asarray(shared.groupby("start")["minutes"].transform("max")), GRID_MINUTES)
+    coarsest = np.clip(np.asarray(shared.groupby("start")["minutes"].transform("max")), GRID_MINUTES, 60)
     shared = shared.assign(start=shared["start"] - shared["start"] % coarsest, quarters=coarsest // GRID_MINUTES)
     means = shared.groupby(["start", "file"], as_index=False).agg(
         value=("value", "mean"), count=("value", "size"), quarters=("quarters", "max")
@@ -59,6 +59,10 @@ def describe_gaps(name: str, track: Track) -> list[str]:
     present = track.where(~np.isnan(track.values))
     if not len(present.starts):
         return [f"{name} has no values."]
+    if (present.minutes > 60).all():
+        days = local_days(present.starts)
+        lacking = np.setdiff1d(np.arange(days[0], days[-1]), days).astype("datetime64[D]")
+        return [f"{name} has no value on {len(lacking)} of its days, the first {lacking[0]}."] if len(lacking) else []
     first, end = track.starts[0], track.starts[-1] + track.minutes[-1]
     if name in AUCTION_PRICES:
         first = minute_of(Day.of(dt.datetime.fromtimestamp(int(first) * 60, MADRID).date()).start)

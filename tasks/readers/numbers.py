@@ -12,7 +12,7 @@ from .track import NeedsOption, Unreadable
 
 Key = TypeVar("Key")
 
-_BLANKS = ("", "-", "--", "nan", "na", "n/a", "n/d", "nd", "null", "none", "#n/a", "#n/d")
+_BLANKS = ("", "-", "--", "nan", "na", "n/a", "n/d", "n/e", "nd", "null", "none", "#n/a", "#n/d")
 _SPREADSHEET_ERROR = r"#[^\d\s]{2,12}(?:/0)?[!?]?"
 _PLAIN = r"(?:-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)?"
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"

@@ -6,7 +6,7 @@ import datetime as dt
 import io
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +18,7 @@ from .track import MAX_CELLS, Unreadable
 
 HEAD_ROWS = 200
 MAX_COLUMNS = 2000
+_TOO_LARGE = f"it passes the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} values"
 
 
 @dataclass
@@ -66,7 +67,19 @@ def _sheet(cells: pd.DataFrame, separator: str) -> Sheet:
     return Sheet(rows_where(cells, filled), separator)
 
 
+def sheet_from_records(records: Sequence[Mapping[str, object]]) -> Sheet:
+    """JSON records under a header on line 0, so that a line's number is its record's."""
+    titles = list(dict.fromkeys(title for record in records for title in record))
+    if len(titles) > MAX_COLUMNS or len(titles) * len(records) > MAX_CELLS:
+        raise Unreadable(_TOO_LARGE)
+    rows = [titles, *([as_text(record.get(title)) for title in titles] for record in records)]
+    cells = _sheet(pd.DataFrame(rows, dtype=str), "").cells
+    return Sheet(cells.set_axis(cells.index - 1), "")
+
+
 def sheet_from_text(text: str) -> Sheet:
+    if re.match(r'(?:"[^"\n]+[,;]""(?:[^"\n]|"")*"\n){2}', text[:10_000]):  # a spreadsheet took each row for one cell
+        text = re.sub(r'(?m)^"(.*)"$', lambda row: row[1].replace('""', '"'), text)
     lines = [
         re.sub(r'"[^"]*"', "", line) for line in text[:2_000_000].split("\n", HEAD_ROWS)[:HEAD_ROWS] if line.strip()
     ]
@@ -75,7 +88,7 @@ def sheet_from_text(text: str) -> Sheet:
     separator = next((mark for mark, count in holding.items() if count > max(holding.values()) / 2), ",")
     width = max((line.count(separator) for line in lines), default=0) + 1
     if width > MAX_COLUMNS or width * text.count("\n") > MAX_CELLS:
-        raise Unreadable(f"it passes the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} values")
+        raise Unreadable(_TOO_LARGE)
     try:
         cells = pd.read_csv(
             io.BytesIO(text.encode()),
@@ -105,20 +118,22 @@ def sheets_from_workbook(content: bytes) -> dict[str, Sheet]:
             page.reset_dimensions()  # pyright: ignore[reportAttributeAccessIssue]
             rows, width = [], 0
             for row in page.iter_rows(values_only=True):
-                rows.append([_as_text(value) for value in row])
+                rows.append([as_text(value) for value in row])
                 width = max(width, len(row))
                 if width > MAX_COLUMNS or count + width * len(rows) > MAX_CELLS:
-                    raise Unreadable(f"it passes the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} values")
+                    raise Unreadable(_TOO_LARGE)
             count += width * len(rows)
             if any(any(cell.strip() for cell in row) for row in rows):
                 sheets[page.title] = _sheet(pd.DataFrame(rows, dtype=str), "")
     return sheets
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")
         return f"{text}0" if re.search(r"\.\d{3}$", text) else text  # so that 1.234 cannot be taken for thousands
+    if isinstance(value, dt.datetime) and value.date() == dt.date(1900, 1, 1):  # a cell that shows 24:00
+        return f"{24 + value.hour}:{value.minute:02}"
     if isinstance(value, dt.timedelta):
         return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     return "" if value is None else str(value)

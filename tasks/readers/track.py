@@ -37,10 +37,21 @@ class Track:
         return Track(self.starts[keep], self.minutes[keep], self.values[keep])
 
 
+@dataclass(frozen=True)
+class Understood:
+    """How a file, or a part of one, was read."""
+
+    layout: str
+    zone: str
+    stamps: str
+    units: Mapping[str, str] = field(default_factory=dict)  # by series, where its name does not tell it all
+
+
 @dataclass
 class Reading:
     tracks: dict[str, Track] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    understood: list[Understood] = field(default_factory=list)
 
 
 def minute_of(instant: dt.datetime) -> int:
@@ -59,6 +70,11 @@ def as_minutes(index: pd.DatetimeIndex) -> Ints:
 def local_days(starts: Ints) -> Ints:
     """Each time's day in Madrid, counted from 1970."""
     return as_minutes(as_index(starts).tz_convert(MADRID).tz_localize(None)) // 1440
+
+
+def midnights(days: Ints) -> Ints:
+    """When each of these days begins in Madrid."""
+    return as_minutes(as_index(days * 1440).tz_localize(None).tz_localize(MADRID))
 
 
 def label(minute: int) -> str:
@@ -94,7 +110,13 @@ def make_track(
     if minutes is None:
         lengths = _measure(name, starts, ~np.isnan(values), at_ends)
     # Only the blank rows that finer columns brought fall off.
-    return Track(starts - lengths * at_ends, lengths, values).where(starts % lengths == 0)
+    return Track(starts - lengths * at_ends, lengths, values).where((starts % lengths == 0) | (lengths > 60))
+
+
+def daily_track(name: str, days: Ints, values: Floats, duplicates: str | None = None) -> Track:
+    """Values that each hold for a whole day in Madrid."""
+    starts = midnights(days)
+    return make_track(name, starts, values, duplicates, minutes=midnights(days + 1) - starts)
 
 
 def join(name: str, tracks: Sequence[Track], duplicates: str | None = None) -> Track:
@@ -105,12 +127,28 @@ def join(name: str, tracks: Sequence[Track], duplicates: str | None = None) -> T
     return make_track(name, starts, values, duplicates, minutes=minutes)
 
 
+def combined(readings: Sequence[Reading], duplicates: str | None = None) -> Reading:
+    """The parts of one file as one."""
+    parts: dict[str, list[Track]] = {}
+    for reading in readings:
+        for name, track in reading.tracks.items():
+            parts.setdefault(name, []).append(track)
+    return Reading(
+        {name: tracks[0] if len(tracks) == 1 else join(name, tracks, duplicates) for name, tracks in parts.items()},
+        list(dict.fromkeys(warning for reading in readings for warning in reading.warnings)),
+        [part for reading in readings for part in reading.understood],
+    )
+
+
 def _measure(name: str, starts: Ints, present: np.ndarray, at_ends: bool) -> Ints:
     """Interval lengths, day by day, since a series may turn quarter-hourly part of the way through."""
     apart = np.diff(starts)
     finest = int(np.gcd.reduce(starts % 60, initial=60))
     if len(apart) > 1 and apart.min() > 60:
-        raise Unreadable(f"{name} has values {apart.min() / 60:g} hours apart; hourly or finer ones are needed")
+        raise Unreadable(
+            f"{name} has values {apart.min() / 60:g} hours apart; hourly or finer ones are needed, "
+            "or for a fuel's price, named like gas_price_eur_mwh, one a day at Madrid's midnight"
+        )
     if len(apart) > 1 and apart.min() > finest:
         odd = starts[starts % apart.min() != 0]
         raise Unreadable(

@@ -10,7 +10,7 @@ from bidflow.tasks.readers.files import read_as_csv
 
 def read(*paths, **options):
     """The printed table, and the warnings as one text."""
-    text, warnings = read_as_csv(paths, ReadOptions(**options))
+    text, warnings, _ = read_as_csv(paths, ReadOptions(**options))
     return pd.read_csv(io.StringIO(text), index_col="time", parse_dates=["time"]), " ".join(warnings)
 
 
