@@ -38,7 +38,7 @@ def write_files(folder: Path) -> None:
 
 def measure(path: Path) -> None:
     from bidflow.models.errors import InputError
-    from bidflow.models.portfolio.sources import ReadOptions
+    from bidflow.models.portfolio.files import ReadOptions
     from bidflow.tasks.readers.files import read_series
 
     try:

@@ -17,6 +17,7 @@ from .track import Unreadable
 from .units import slug, unit_named
 
 _CUPS = r"es\d{16}[a-z]{2}(?:\d[a-z])?"
+_SMA_KINDS = ("counter", "analog")
 _PVGIS = {
     "p": ("P (W)", "pv_mw"),
     "g_h": ("G(h) (W/m2)", "ghi_w_m2"),
@@ -33,7 +34,7 @@ def recognise(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, Layout]:
         if any(re.match(DATE, cell) for cell in row) and sum(map(bool, row)) > 2 and re.match(r"\d", "".join(row)):
             break
         names = {slug(cell).replace("_", "") for cell in row}
-        if "counter" in names and names <= {"counter", "analog", "status", ""}:
+        if sum(cell in _SMA_KINDS for cell in row) > sum(map(bool, row)) / 2:
             return _sma(sheet, line, options)
         if names & {"time", "timeutc"} and (names >= {"t2m", "ws10m"} or "hsun" in names):
             return _pvgis(sheet, line)
@@ -87,11 +88,12 @@ def _sma(sheet: Sheet, line: int, options: ReadOptions) -> tuple[Sheet, Layout]:
     notes = " ".join(cell for earlier in lines[:at] for cell in sheet.head[earlier])
     decimal = "comma" if "decimalpoint comma" in notes else "point" if "decimalpoint" in notes else None
     rows = sheet.cells.loc[lines[at + 2] :]
-    rows = rows.loc[rows[0].str.match(DATE)]  # joined days repeat the whole heading
+    time = next((number for number, unit in enumerate(units) if "yy" in unit.lower()), 0)
+    rows = rows.loc[rows[time].str.match(r"\d")]  # joined days repeat the whole heading
     if rows.empty:
         raise Unreadable("it has a header but no rows of data")
-    columns, counters = {"time": rows[0]}, []
-    for name in dict.fromkeys(filter(None, names[1:])):
+    columns, counters = {"time": rows[time]}, []
+    for name in dict.fromkeys(name for name, kind in zip(names, kinds, strict=True) if kind.lower() in _SMA_KINDS):
         places = [number for number, each in enumerate(names) if each == name]
         unit = units[places[0]]
         titles = {n: f"{name} {f'{count} ' * (len(places) > 1)}({units[n]})" for count, n in enumerate(places, 1)}
@@ -103,7 +105,7 @@ def _sma(sheet: Sheet, line: int, options: ReadOptions) -> tuple[Sheet, Layout]:
             mark = "," if options.decimal == "comma" else "."
             total = [as_text(float(value)).replace(".", mark) for value in np.sum(list(each.values()), axis=0).round(9)]
             columns[f"{name} ({unit})"] = pd.Series(total, rows.index, dtype="str")
-    dates = {"d": "day-first", "m": "month-first"}.get(units[0][:1].lower())
+    dates = {"d": "day-first", "m": "month-first"}.get(units[time][:1].lower())
     layout = Layout("an SMA export", at_ends=True, dates=dates, decimal=decimal, counters=counters)
     return _with_header(sheet, lines[at + 1], columns), layout
 
@@ -124,8 +126,8 @@ def _entsoe(sheet: Sheet, line: int, time_title: str) -> tuple[Sheet, Layout]:
     if len(columns) < sum(bool(title) and (rows[n] != "").any() for n, title in enumerate(titles)):
         raise Unreadable(f"line {line}: two columns have the same title; rename or remove one")
     currencies = {cell for title, cells in columns.items() if slug(title) == "currency" for cell in cells.unique()}
-    if foreign := {currency.upper() for currency in currencies} - {"EUR", "", "-"}:
-        raise Unreadable(f"its prices are in {min(foreign)[:10]}, not in euros")
+    if foreign := {cell.upper() for cell in currencies if len(cell) == 3 and cell.isalpha()} - {"EUR"}:
+        raise Unreadable(f"its prices are in {min(foreign)}, not in euros")
     zone = dt.UTC if re.search(r"\(utc\)", time_title) else MADRID if "cet/cest" in time_title else None
     warnings = _other_areas([*titles, *rows.iloc[0]])
     layout = Layout("an ENTSO-E export", zone, dates="day-first", decimal="point", warnings=warnings)

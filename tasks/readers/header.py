@@ -15,7 +15,9 @@ from .times import DATE
 from .track import Unreadable
 from .units import slug, split_unit, unit_named
 
-TIME_HEADER = re.compile(r"(?:^|_)(?:time|timestamp|datetime|date|day|fecha|dia|start|inicio|desde|from)(?:_|$)")
+TIME_HEADER = re.compile(
+    r"(?:^|_)(?:time|timestamp|datetime|date|day|fecha|dia|start|inicio|desde|from|mtu|statistical_period)(?:_|$)"
+)
 _OF = r"(?:_(?:utc|local|start|end|ending|inicio|fin|final|del?_dia|of_day|horari[oa]|omie|id|no|num|number))?"
 _HOUR_HEADER = re.compile(rf"(?:n_|num_)?(?:horas?|hour|time|h|he){_OF}")
 _PERIOD_HEADER = re.compile(rf"(?:n_|num_|settlement_)?(?:period|periodo|interval|intervalo|tramo|franja|mtu|isp){_OF}")
@@ -107,9 +109,10 @@ def time_columns(titles: Sequence[str], rows: pd.DataFrame, date_columns: Sequen
     if (number := _part_column(free, rows, when)) is not None:
         when = _with_part(when, free.pop(number), rows[number])
     for number in (number for number, name in free.items() if _SUMMER_HEADER.search(name)):
-        flags = _whole(rows[number]).str.lower()
-        if flags.isin((*_SUMMER, *_WINTER, "")).all() and (flags != "").any():
-            when = replace(when, summer=flags.isin(_SUMMER).to_numpy(dtype=bool))
+        words = _whole(rows[number]).str.lower()
+        flags = words.map(dict.fromkeys(_SUMMER, 1.0) | dict.fromkeys(_WINTER, 0.0)).astype(float)
+        if flags.notna().sum() > (words != "").sum() * 0.9:
+            when = replace(when, summer=flags if (flags == 0).any() else flags.where(words != "", 0.0))
             del free[number]
             break
     return when, {*date_columns, *(candidates - set(free))}

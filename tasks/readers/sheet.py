@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from .track import MAX_CELLS, Unreadable
 
 HEAD_ROWS = 200
 MAX_COLUMNS = 2000
+_LOOKALIKES = re.compile(r"[\xa0\u202f\uff08\uff09\uff10-\uff19\uff21-\uff3b\uff3d\uff41-\uff5a]+")
 _TOO_LARGE = f"it passes the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} values"
 
 
@@ -77,7 +79,13 @@ def sheet_from_records(records: Sequence[Mapping[str, object]]) -> Sheet:
     return Sheet(cells.set_axis(cells.index - 1), "")
 
 
+def _plain(text: str) -> str:
+    """With ordinary spaces, digits, letters and brackets in place of their no-break and full-width forms."""
+    return text if text.isascii() else _LOOKALIKES.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
+
+
 def sheet_from_text(text: str) -> Sheet:
+    text = _plain(text)
     if re.match(r'(?:"[^"\n]+[,;]""(?:[^"\n]|"")*"\n){2}', text[:10_000]):  # a spreadsheet took each row for one cell
         text = re.sub(r'(?m)^"(.*)"$', lambda row: row[1].replace('""', '"'), text)
     lines = [
@@ -136,4 +144,4 @@ def as_text(value: object) -> str:
         return f"{24 + value.hour}:{value.minute:02}"
     if isinstance(value, dt.timedelta):
         return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
-    return "" if value is None else str(value)
+    return "" if value is None else _plain(str(value))

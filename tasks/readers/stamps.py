@@ -46,7 +46,11 @@ class When:
     dates: pd.Series  # with the time of day, unless there is a `clock`
     clock: pd.Series | None = None  # times of day, ranges or numbered periods
     quarter: pd.Series | None = None  # within the hour
-    summer: Bools | None = None
+    summer: pd.Series | None = None  # 1, 0 or NaN
+
+    def of_rows(self, keep: Bools) -> "When":
+        parts = (None if part is None else part.loc[keep] for part in (self.clock, self.quarter, self.summer))
+        return When(self.title, self.dates.loc[keep], *parts)
 
 
 @dataclass(frozen=True)
@@ -115,7 +119,7 @@ class Placer:
 
     def _stamped(self, when: When, stamps: pd.Series, from_hours: bool = False) -> Timing:
         if (suffixed := stamps.str.endswith(("DST", "dst", "DST)", "dst)"))).any():
-            when = replace(when, summer=suffixed.to_numpy(dtype=bool))
+            when = replace(when, summer=suffixed.astype(float))
             stamps = stamps.str.replace(r"(?i)\s*\(?dst\)?$", "", regex=True)
         if _are_ranges(stamps):
             return self._ranged(when, stamps)
@@ -170,11 +174,13 @@ class Placer:
     def _question_whole_days(self, when: When, clock: Ints, offset: Floats) -> None:
         """Times with offsets mark starts in a series table, so there the span of the days settles nothing."""
         doubt = "days run from after midnight to 00:00, as if the times marked the ends of their intervals"
-        in_madrid = _runs_to_midnight(clock_in(clock - offset.astype(np.int64), MADRID))
-        if slug(when.title) == "time" and not offset.any():
-            self._warnings += [f"Its {doubt}. They are read as starts; --stamps end says otherwise."] * in_madrid
-        elif in_madrid or _runs_to_midnight(clock):
+        times = clock - offset.astype(np.int64)
+        in_utc_days = times.min() % 1440 == 0  # which in winter begin at 01:00 in Madrid
+        if not (_runs_to_midnight(clock) or (not in_utc_days and _runs_to_midnight(clock_in(times, MADRID)))):
+            return
+        if slug(when.title) != "time" or (offset.any() and not in_utc_days):
             raise NeedsOption(f"its {doubt}; say which they mark with --stamps end or --stamps start")
+        self._warnings.append(f"Its {doubt}. They are read as starts; --stamps end says otherwise.")
 
     def _ranged(self, when: When, stamps: pd.Series) -> Timing:
         parts = parts_of(stamps.str.lower(), _RANGE, stamps, "is not a range of times like the rest")
@@ -196,7 +202,9 @@ class Placer:
         if at_ends:
             offset = np.where(np.isnan(offset), _offsets_of_counted_days(clock, stamps, zone), offset)
         if when.summer is not None:
-            offset = np.where(np.isnan(offset), self._flagged_offsets(when.summer, clock, zone, at_ends), offset)
+            offset = np.where(
+                np.isnan(offset), self._flagged_offsets(when.summer.to_numpy(), clock, zone, at_ends), offset
+            )
         bare, times = np.isnan(offset), clock - np.nan_to_num(offset).astype(np.int64)
         # An end belongs to the interval before it, so its last minute is placed.
         inside = _last_minutes(clock[bare], zone, self._blank[bare]) if at_ends else clock[bare]
@@ -204,14 +212,15 @@ class Placer:
         times[bare] = np.where(placed == UNPLACED, UNPLACED, placed + at_ends)
         return times, str(zone)
 
-    def _flagged_offsets(self, summer: Bools, clock: Ints, zone: dt.tzinfo, at_ends: bool) -> Floats:
+    def _flagged_offsets(self, summer: Floats, clock: Ints, zone: dt.tzinfo, at_ends: bool) -> Floats:
         """The offsets that a summer flag gives, NaN where the zone's clocks never showed that time."""
         in_winter, in_summer = _offsets(zone)
-        offset = np.where(summer, in_summer, in_winter)
+        offset = np.where(summer == 1, in_summer, in_winter)
         fits = clock_in(clock - offset, zone) == clock
         if at_ends:
             fits |= clock_in(clock - offset - 1, zone) == clock - 1
-        if in_winter == in_summer and summer.any():
+        fits |= np.isnan(summer)
+        if in_winter == in_summer and (summer == 1).any():
             raise NeedsOption(f"it marks summer time, which {zone} lacks; give its zone, as --timezone Europe/Madrid")
         if fits.mean() < 0.5:
             raise NeedsOption(
@@ -220,7 +229,7 @@ class Placer:
             )
         if not fits.all():
             self._warnings.append(f"Its summer flag contradicts {zone} in {(~fits).sum()} rows, which follow the zone.")
-        return np.where(fits, offset, np.nan)
+        return np.where(fits & ~np.isnan(summer), offset, np.nan)
 
     def _drop_second_midnights(self, times: Ints, stamps: pd.Series, late: Bools, clock: Ints) -> None:
         """A 00:00 row beside a 24:00 row is the same interval."""

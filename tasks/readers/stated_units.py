@@ -22,7 +22,9 @@ def is_unit_column(title: str, cells: pd.Series) -> bool:
         return False
     kinds = filled.unique()[:20]
     if _UNIT_TITLE.search(slug(title)):
-        return any(unit_named(kind) or has_foreign_unit(kind) for kind in kinds)
+        return any(
+            unit_named(kind) or has_foreign_unit(kind) or re.search(r"(?i)wh\b|watt|vatio", kind) for kind in kinds
+        )
     return any(len(unit_named(kind) or "") > 1 and "w" in kind.lower() for kind in kinds)
 
 

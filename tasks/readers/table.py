@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Floats
+from ...models.arrays import Bools, Floats
 from ...models.portfolio.files import ReadOptions
 from .columns import Column, choose_columns, read_columns
 from .header import TIME_HEADER, find_header, noted_zone, time_columns
@@ -38,9 +38,8 @@ def read_table(sheet: Sheet, options: ReadOptions, verbatim: Collection[str], la
     unit_rows = [list(row) for row in sheet.cells.loc[header + 1 : rows.index[0] - 1].iloc[:HEAD_ROWS].to_numpy()]
     unit_rows += [row for line, row in sheet.head.items() if line < header and _is_units_above(row)]
 
-    meters, readings = _by_meter(titles, rows, date_columns), []
-    found = {meter: time_columns(titles, own, date_columns) for meter, own in meters.items()}
-    used = set().union(*(columns for _, columns in found.values()))
+    when, used = time_columns(titles, rows, date_columns)
+    meters, readings = _by_meter(titles, rows, when), []
     cells = _value_cells(header, titles, rows, used, warnings)
     described = _describe(cells, titles, rows, unit_rows, around, options, layout)
     every = [(meter, number) for meter in meters for number in described]
@@ -48,12 +47,11 @@ def read_table(sheet: Sheet, options: ReadOptions, verbatim: Collection[str], la
     chosen = choose_columns(columns, options)
     taken = {number: described[number] for number in dict.fromkeys(every[place][1] for place in chosen)}
     values = _numbers(taken, sheet.separator, options, layout, warnings)
-    for meter, own in meters.items():
-        within = rows.index.isin(own.index) if meter else slice(None)
+    for meter, within in meters.items():
         parts = [(columns[n], name, values[every[n][1]][within]) for n, name in chosen.items() if every[n][0] == meter]
         if parts:
             blank = np.logical_and.reduce([np.isnan(numbers) for *_, numbers in parts])
-            timing = Placer(options, layout, blank, warnings).place(found[meter][0])
+            timing = Placer(options, layout, blank, warnings).place(when.of_rows(within) if meter else when)
             readings.append(read_columns(parts, timing, options, verbatim, layout.name))
     return combined([Reading(warnings=warnings), *readings])
 
@@ -120,18 +118,17 @@ def _is_units_above(row: Sequence[str]) -> bool:
     return units > 1 or units == sum(map(bool, row))
 
 
-def _by_meter(titles: Sequence[str], rows: pd.DataFrame, date_columns: Sequence[int]) -> Mapping[str, pd.DataFrame]:
-    """Each supply point's rows, if the table holds several for the same dates."""
-    codes = next((rows[number] for number, title in enumerate(titles) if slug(title) == "cups"), None)
-    if codes is None or codes.nunique() == 1 or codes.groupby([rows[n] for n in date_columns]).nunique().max() == 1:
-        return {"": rows}
+def _by_meter(titles: Sequence[str], rows: pd.DataFrame, when: When) -> Mapping[str, Bools]:
+    """Each supply point's rows, if the table holds several for the same times."""
+    codes = next((rows[number].str.upper() for number, title in enumerate(titles) if slug(title) == "cups"), None)
+    times = [part for part in (when.dates, when.clock, when.quarter) if part is not None]
+    if codes is None or codes.nunique() == 1 or codes.groupby(times).nunique().max() == 1:
+        return {"": np.ones(len(rows), dtype=bool)}
     if codes.nunique() > MAX_METERS:
         raise Unreadable(f"it holds more than the limit of {MAX_METERS} supply points; keep only your own rows")
     if len(unnamed := codes.index[codes == ""]):
-        if codes.nunique() == 2:
-            return {"": rows}
         raise Unreadable(f"line {unnamed[0]} does not say which of the supply points it is for")
-    return {str(code): own for code, own in rows.groupby(codes, sort=False)}
+    return {code: (codes == code).to_numpy(dtype=bool) for code in codes.unique()}
 
 
 def _of_meter(column: Column, meter: str) -> Column:

@@ -151,11 +151,17 @@ def test_the_user_may_say_that_days_from_0100_to_0000_are_starts(tmp_path):
 
 
 def test_times_with_offsets_that_run_to_midnight_are_asked_about(tmp_path):
-    truth = three_days("2026-01-19", 60)
+    truth = three_days("2025-06-19", 60)
     path = save(tmp_path, truth.shift(freq="h").rename("Energía (kWh)").to_csv(index_label="time"))
     with pytest.raises(InputError, match="--stamps end or --stamps start"):
         read(path)
     assert_reads_as(path, truth, stamps="end")
+
+
+def test_whole_days_in_utc_raise_no_doubt(tmp_path):
+    frame = pd.DataFrame({"a_mw": 1}, pd.date_range("2025-01-01T00:00Z", periods=48, freq="h", name="timestamp"))
+    table, warnings = read(save(tmp_path, frame.to_csv()))
+    assert (list(table.index), warnings) == (list(frame.index), "")
 
 
 def test_a_negative_offset_is_no_range(tmp_path):

@@ -56,6 +56,7 @@ SAVED_AS = {
     "blank rows": lambda: "\r\n,,\r\n\r\n".join([HEADER, *ROWS]),
     "reversed": lambda: TRUTH[::-1].to_csv(),
     "two files joined": lambda: "\n".join([HEADER, *ROWS[:20], HEADER, *ROWS[15:]]),
+    "no-break spaces and full-width digits": lambda: CLEAN.replace(" ", "\xa0").replace("2", "\uff12"),
     "row numbers": lambda: TRUTH.reset_index().to_csv(),
     "local offsets": lambda: TRUTH.set_axis(LOCAL).to_csv(),
     "day first": lambda: local("%d/%m/%Y %H:%M").to_csv(sep=";"),
