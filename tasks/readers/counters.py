@@ -66,7 +66,7 @@ def differenced(title: str, track: Track, read_at_ends: bool, warnings: list[str
     unknown = (fell & ~restarted) | jumped
     if (lost := unknown & adjacent).any():
         warnings.append(
-            f"The counter {title[:40]!r} falls or jumps after {label(times[lost.argmax()])}, so that interval is "
+            f"The counter {title[:40]!r} falls or jumps after {label(int(times[lost.argmax()]))}, so that interval is "
             f"missing ({lost.sum()} in all)."
         )
     return replace(

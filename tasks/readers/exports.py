@@ -122,8 +122,9 @@ def _pvgis(sheet: Sheet, line: int) -> tuple[Sheet, Layout]:
 def _entsoe(sheet: Sheet, line: int, time_title: str) -> tuple[Sheet, Layout]:
     titles, rows = list(sheet.cells.loc[line]), sheet.below(line)
     # Its area is the title of an empty column, and a day-ahead export has empty intraday ones.
-    columns = {title: rows[n] for n, title in enumerate(titles) if title and (rows[n] != "").any()}
-    if len(columns) < sum(bool(title) and (rows[n] != "").any() for n, title in enumerate(titles)):
+    filled = [number for number, title in enumerate(titles) if title and any(rows[number])]
+    columns = {titles[number]: rows.loc[:, number] for number in filled}
+    if len(columns) < len(filled):
         raise Unreadable(f"line {line}: two columns have the same title; rename or remove one")
     currencies = {cell for title, cells in columns.items() if slug(title) == "currency" for cell in cells.unique()}
     if foreign := {cell.upper() for cell in currencies if len(cell) == 3 and cell.isalpha()} - {"EUR"}:

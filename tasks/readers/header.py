@@ -98,18 +98,22 @@ def _holds_units(row: Sequence[str], time_column: int) -> bool:
 
 def time_columns(titles: Sequence[str], rows: pd.DataFrame, date_columns: Sequence[int]) -> tuple[When, set[int]]:
     """The cells that tell the time, and the columns that they take up."""
-    dates = _calendar_dates([rows[n] for n in date_columns]) if len(date_columns) > 1 else rows[date_columns[0]]
+    dates = (
+        _calendar_dates([rows.loc[:, n] for n in date_columns])
+        if len(date_columns) > 1
+        else rows.loc[:, date_columns[0]]
+    )
     when = When(titles[date_columns[0]], dates)
     free = {n: slug(title) for n, title in enumerate(titles) if n not in date_columns and not split_unit(title)[1]}
     candidates = set(free)
     only_dates = dates.iloc[:HEAD_ROWS].str.lower().str.fullmatch(rf"(?:{DATE}|{_SERIAL})(?:[t ]00:00(?::00)?)?").all()
     if only_dates and (number := _clock_column(free, rows.iloc[:HEAD_ROWS])) is not None:
-        when = replace(when, title=f"{when.title} {titles[number]}", clock=rows[number])
+        when = replace(when, title=f"{when.title} {titles[number]}", clock=rows.loc[:, number])
         del free[number]
     if (number := _part_column(free, rows, when)) is not None:
-        when = _with_part(when, free.pop(number), rows[number])
+        when = _with_part(when, free.pop(number), rows.loc[:, number])
     for number in (number for number, name in free.items() if _SUMMER_HEADER.search(name)):
-        words = _whole(rows[number]).str.lower()
+        words = _whole(rows.loc[:, number]).str.lower()
         flags = words.map(dict.fromkeys(_SUMMER, 1.0) | dict.fromkeys(_WINTER, 0.0)).astype(float)
         if flags.notna().sum() > (words != "").sum() * 0.9:
             when = replace(when, summer=flags if (flags == 0).any() else flags.where(words != "", 0.0))
@@ -146,7 +150,7 @@ def _part_column(names: dict[int, str], rows: pd.DataFrame, when: When) -> int |
     for number, name in names.items():
         is_titled = any(header.fullmatch(name) for header in (_QUARTER_HEADER, _PERIOD_HEADER, _MINUTE_HEADER))
         form = r"(?:qh?|c)?\d{0,3}" if is_titled else r"(?:qh?|c)?0?[1-4]?"
-        cells = _whole(rows[number]).str.lower()
+        cells = _whole(rows.loc[:, number]).str.lower()
         if cells.str.fullmatch(form).all() and cells.groupby(stamps).nunique().max() > 2:
             return number
     return None

@@ -23,7 +23,8 @@ def place_periods(
     else:
         steps, days = np.full(len(numbers), 60), pd.Series(quarters).groupby(begins)
         # A day from before the quarter-hours may call each of its hours a first quarter.
-        quarters = np.where((days.transform("max") == 1) & (days.transform("size") >= 23), 0, quarters)
+        last, count = (np.asarray(days.transform(how)) for how in ("max", "size"))
+        quarters = np.where((last == 1) & (count >= 23), 0, quarters)
     numbers = _counted_through(begins, ends, numbers, quarters, steps == 60)
     starts = begins + (numbers - 1) * steps + (quarters - 1).clip(0) * 15
     outside = (starts >= ends) | (numbers < 1)

@@ -120,7 +120,9 @@ def _is_units_above(row: Sequence[str]) -> bool:
 
 def _by_meter(titles: Sequence[str], rows: pd.DataFrame, when: When) -> Mapping[str, Bools]:
     """Each supply point's rows, if the table holds several for the same times."""
-    codes = next((rows[number].str.upper() for number, title in enumerate(titles) if slug(title) == "cups"), None)
+    codes = next(
+        (rows.loc[:, number].str.upper() for number, title in enumerate(titles) if slug(title) == "cups"), None
+    )
     times = [part for part in (when.dates, when.clock, when.quarter) if part is not None]
     if codes is None or codes.nunique() == 1 or codes.groupby(times).nunique().max() == 1:
         return {"": np.ones(len(rows), dtype=bool)}
@@ -185,7 +187,7 @@ def _describe(
         unit = unit_named(in_row) or split_unit(title)[1]
         is_open = unit is None and not has_foreign_unit(title) and not _NO_QUANTITY.search(slug(title))
         if in_cells is None and number in beside and (is_open or len(values) == 1):
-            in_cells = rows[beside[number]]
+            in_cells = rows.loc[:, beside[number]]
         stated = [in_row] if in_cells is None else [cell for cell in in_cells.unique() if cell]
         if all(map(has_foreign_unit, stated)):
             title, unit = f"{title} ({stated[0]})", None
@@ -211,7 +213,7 @@ def _numbers(
     has_points = separator == "," and not any(cells.str.contains(",").any() for _, cells in columns.values())
     values = read_numbers(columns, options.decimal, layout.decimal or ("point" if has_points else None))
     for title, cells in columns.values():
-        if len(errors := cells[cells.str.startswith("#")]):
+        if len(errors := cells.loc[cells.str.startswith("#")]):
             warnings.append(f"Line {errors.index[0]}: {errors.iloc[0]} in {title} is read as missing.")
     return {
         number: values[number] if factors is None else values[number] * factors

@@ -98,3 +98,9 @@ def test_a_download_resaved_in_a_spanish_spreadsheet_reads_the_same(real_data, t
     head, tail = lines[: len(lines) - len(data) - (lines[-1] == "*")], ["*"] * (lines[-1] == "*")
     text = "\r\n".join(["Precios", "", *(line.upper() for line in head), *reversed(data), *tail]).replace(";", "\t")
     pd.testing.assert_frame_equal(read(save(tmp_path, text.encode("utf-16")))[0], read(original)[0])
+
+
+def test_real_daily_fuel_prices_keep_their_days_and_blanks(real_data):
+    path = real_data / "fuel_2024_2026_days.csv.gz"
+    written = pd.read_csv(path, index_col="time", parse_dates=["time"]).dropna(how="all")
+    pd.testing.assert_frame_equal(read(path)[0], written)
