@@ -23,7 +23,7 @@ from .models.errors import BidflowError, CheckError, InputError, MissingDataErro
 from .models.inputs.results import mark_no_results
 from .models.portfolio.schema import Portfolio
 from .tasks.config import portfolio_file
-from .tasks.config.state_file import checked_states
+from .tasks.config.state_file import Measured, checked_states
 from .tasks.config.typed import parse_day, read_options
 from .tasks.inputs.loading import load_inputs
 from .tasks.live.state import initial_start, overlaid
@@ -159,8 +159,8 @@ def settle(
         ):
             raise InputError("`rebid` must come from rebid() for the same portfolio and day.")
         situation = rebid._situation
-    if state is not None:
-        situation = replace(situation, states=situation.states | checked_states(state, situation.portfolio, "`state`"))
+    measured = Measured({}, ()) if state is None else checked_states(state, situation.portfolio, "`state`")
+    situation = replace(situation, states=situation.states | measured.states)
     with threadpool_limits(1):
         table = _table(situation.portfolio, series, situation.day.date)
         settlement = settle_day(situation, morning._bid.offers, rebid._bid.offers if rebid else None, table)
@@ -170,7 +170,7 @@ def settle(
         pd.Series({account: float(eur[0]) for account, eur in settlement.cash_eur.items()}, name="cash_eur"),
         marked(settlement.delivery_table(), table_marks(morning._bid)),
         settlement.end_states,
-        settlement.notes,
+        [*measured.warnings, *settlement.notes],
         series is None,
     )
 

@@ -2,11 +2,12 @@ import tomllib
 
 import pytest
 
+from bidflow import api
 from bidflow.models.errors import InputError
 from bidflow.tasks.config.portfolio_file import validate_portfolio
 from bidflow.tasks.config.state_file import read_state_file
 from bidflow.tasks.live.state import initial_start, with_measured
-from support.live_days import DAY
+from support.live_days import DAY, series
 from support.portfolios import PLANT
 
 PORTFOLIO = validate_portfolio({"name": "plant", **tomllib.loads(PLANT)})
@@ -60,3 +61,11 @@ def test_a_measurement_a_little_outside_its_limits_is_used_with_a_warning(tmp_pa
     found = with_measured(initial_start(PORTFOLIO), tmp_path / "state.toml", PORTFOLIO, DAY)
     assert found.states[asset][key] == start
     assert f"{asset}: the measured {key} of {written} is outside" in found.warnings[0]
+
+
+@pytest.mark.slow
+def test_the_api_passes_that_warning_on():
+    state = {"battery": {"energy_mwh": 40.3}}
+    morning = api.bid(PORTFOLIO, series(), DAY, state=state)
+    assert "energy_mwh of 40.3 is outside" in morning.summary["warnings"][0]
+    assert "energy_mwh of 40.3 is outside" in api.settle(morning, series(), state=state).notes[0]
