@@ -34,6 +34,10 @@ class VariableOutput(Asset):
             raise ValueError("give `output` (metered history) or `site` (weather)")
         return self
 
+    def _refuse_beside(self, key: str, *unused: str) -> None:
+        if changed := [name for name in unused if getattr(self, name) != type(self).model_fields[name].default]:
+            raise ValueError(f"`{key}` takes the place of {' and '.join(changed)}: give one or the other")
+
     @property
     def series(self) -> str:
         return f"{self.name}.available_mw"

@@ -11,7 +11,7 @@ from ..arrays import Bools, Floats
 from ..assets.base import Asset, Site, Uncertain
 from ..calendar import Day
 from ..errors import MissingDataError
-from ..inputs.conversions import metered_mw, weather_mw
+from ..inputs.conversions import metered_mw, shaped_meter_mw, weather_mw
 from ..inputs.needs import WIND_SPEED, WeatherColumns, weather_columns, weather_name
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import Source
@@ -66,10 +66,11 @@ class Plant:
             kind: np.where(np.isnan(driver.so_far), values[driver], driver.so_far) * factor
             for kind, (driver, factor) in self.inputs.items()
         }
-        for kind in ("meter", "profile"):
-            if kind in scaled:
-                return np.clip(scaled[kind], 0, self.need.capacity_mw)
-        return weather_mw(self.portfolio, self.need, scaled, day.index, day.period_minutes)
+        if "meter" in scaled:
+            return shaped_meter_mw(self.need, np.clip(scaled["meter"], 0, self.need.capacity_mw), day)
+        if "profile" in scaled:
+            return np.clip(scaled["profile"], 0, self.need.capacity_mw)
+        return weather_mw(self.portfolio, self.need, scaled, day)
 
 
 def find_plants(portfolio: Portfolio, history: History) -> list[Plant]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
+from ..inputs.conversions import IRRADIANCE
 from ..portfolio.schema import Portfolio
 from ..scenarios.sampling import even_scores, stratify
 from . import copula, within_hour
@@ -31,6 +32,7 @@ class OutputModel:
             driver: within_hour.WithinHour(recent)
             for driver in fitted
             if self._day.period_minutes == 15
+            and driver.kind not in IRRADIANCE  # the clear sky shapes it
             and within_hour.varies_within_hours(recent := driver.quarters[-within_hour.DAYS - 1 :]).any()
         }
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..series import DAY_AHEAD_PRICE
 from . import copula, within_hour
 from .families import MAX_SCORE, goodness_of_fit
 from .history import HOURS, History, known_mean, lag, recency, recent_mean, shift_hours, to_hours, to_periods
+from .outside_prices import OutsidePrices
 from .price_centre import Centre, forecast_centre
 from .regression import pooled_ridge, stack
 
@@ -23,12 +25,15 @@ _NEAR_ZERO_EUR_MWH = 15.0
 class PriceModel:
     """transformed price = centre + deviation x score, with prices below zero drawn in towards it"""
 
-    def __init__(self, history: History, family: Literal["normal", "empirical"]) -> None:
+    def __init__(
+        self, history: History, family: Literal["normal", "empirical"], price_forecasts: Sequence[str] = ()
+    ) -> None:
         self._day, self._family = history.day, family
         prices = history.hours(DAY_AHEAD_PRICE)
         prices[-1] = np.nan  # known after the auction, but never part of the fit
         history.require(DAY_AHEAD_PRICE, np.isfinite(prices), MIN_HISTORY_DAYS - 1)
-        centre = forecast_centre(history, prices)
+        outside = OutsidePrices(history, price_forecasts, prices)
+        centre = outside.join(forecast_centre(history, prices))
         self.notes = centre.notes
 
         errors = centre.transform.forward(prices) - centre.forecast
@@ -51,7 +56,8 @@ class PriceModel:
         if self._day.period_minutes == 15:
             quarters = history.quarters(DAY_AHEAD_PRICE, within_hour.DAYS)
             quarters[-1] = np.nan
-            self._shape = within_hour.WithinHour(quarters)
+            guides = [values[-len(quarters) :] for values in outside.quarters.values()]
+            self._shape = within_hour.WithinHour(quarters, guides, on_trust=outside.is_centre)
             if not self._shape.days:
                 self.notes.append("Past prices are hourly, so the shape and spread within each hour are assumed.")
 

@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..series import NATIONAL_FORECASTS
 from . import merit_order
 from .history import HOURS, History, known_mean, lag, recency, recent_mean, shift_hours
-from .regression import stack
+from .regression import from_earlier_days, stack
 
 _REFITS_DAYS_BACK = (365, 300, 240, 180, 120, 90, 60, 42, 28, 21, 14, 7, 0)
 _LINEAR_RANGE = 3.0  # the transform is nearly straight within this many deviations
@@ -139,12 +139,9 @@ def _correct_shape(forecast: Floats, target: Floats) -> Floats:
     habit = lag(recent_mean(errors - known_mean(errors, 1), 14), 1)
     terms = np.nan_to_num(stack([forecast - _day_mean(forecast), ripple, habit], forecast))
     known = np.isfinite(errors[..., None]).all(axis=1, keepdims=True)
-    gram = np.where(known, terms.swapaxes(1, 2) @ terms, np.nan)
-    gram, moment = (lag(recent_mean(sums, 30), 1) for sums in (gram, terms.swapaxes(1, 2) @ errors[..., None]))
     # Few days of errors are worth little.
     penalty = 0.3 + 10 / np.maximum(np.cumsum(known, axis=0), 1)
-    system = np.nan_to_num(gram) * (1 + penalty * np.eye(3)) + 1e-3 * np.eye(3)
-    return forecast + (terms @ np.linalg.solve(system, np.nan_to_num(moment)))[..., 0]
+    return forecast + (terms @ from_earlier_days(terms, errors, 30, penalty))[..., 0]
 
 
 def _sharing(reach_hours: float) -> Floats:

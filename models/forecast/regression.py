@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
-from .history import HOURS
+from .history import HOURS, lag, recent_mean
 
 DAILY_CYCLE = [wave(2 * np.pi * turns * HOURS / 24) for turns in (1, 2) for wave in (np.sin, np.cos)]
 
@@ -16,6 +16,18 @@ DAILY_CYCLE = [wave(2 * np.pi * turns * HOURS / 24) for turns in (1, 2) for wave
 def stack(features: Sequence[Floats | float], like: Floats) -> Floats:
     """[day, hour, feature] from features that broadcast to the shape of `like`."""
     return np.stack([np.broadcast_to(feature, like.shape) for feature in features], axis=-1)
+
+
+def from_earlier_days(features: Floats, target: Floats, half_life_days: float, penalty: Floats) -> Floats:
+    """Each day's [day, feature, 1] coefficients, fitted on the whole days before it.
+
+    `penalty` is a share of each feature's own sum of squares.
+    """
+    known = np.isfinite(target[..., None]).all(axis=1, keepdims=True)
+    sums = np.where(known, features.swapaxes(1, 2) @ features, np.nan), features.swapaxes(1, 2) @ target[..., None]
+    gram, moment = (np.nan_to_num(lag(recent_mean(values, half_life_days), 1)) for values in sums)
+    unit = np.eye(features.shape[-1])
+    return np.asarray(np.linalg.solve(gram * (1 + penalty * unit) + 1e-3 * unit, moment), dtype=float)
 
 
 def pooled_ridge(features: Floats, target: Floats, weight: Floats, penalty: Floats | float) -> tuple[Floats, Floats]:

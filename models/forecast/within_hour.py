@@ -1,5 +1,7 @@
 """The shape of a series inside each hour, for quarter-hourly days."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Bools, Floats
@@ -25,7 +27,8 @@ def varies_within_hours(quarters: Floats) -> Bools:
 class WithinHour:
     """quarter - hour's mean = slopes to the neighbouring hours + that quarter's recent habit + a past day's rest"""
 
-    def __init__(self, quarters: Floats) -> None:
+    def __init__(self, quarters: Floats, guides: Sequence[Floats] = (), *, on_trust: bool = False) -> None:
+        """`guides` are forecasts of the quarters. Their shape counts as far as their record earns, or in full."""
         hourly = quarters.mean(axis=2)
         steps = _steps(hourly)
         recorded = varies_within_hours(quarters) & np.isfinite(hourly).all(axis=1)
@@ -41,8 +44,20 @@ class WithinHour:
         habit, shares = pooled_ridge(habits, rest, weight, 24)
         # Until a habit has been seen to last, half of it is expected to.
         self._habit = habit[-1] if shares.any() else habits[-1, :, -1] / 2
+        if guides := [guide for guide in guides if varies_within_hours(guide)[-1]]:
+            habit[-1] = self._habit
+            news = np.nan_to_num(np.stack([self._rest_of(guide) - habit for guide in guides], axis=-1))
+            guided = pooled_ridge(news, rest - habit, weight, 24)[0]
+            self._habit = self._habit + (news[-1].mean(axis=-1) if on_trust else guided[-1])
+            habit = habit + guided
         self._rests = (rest - habit)[recorded][-28:]
         self._step = np.sqrt(np.nan_to_num(recent_mean(np.square(steps[..., :2]).mean(axis=2), 7)[-1]))
+
+    def _rest_of(self, quarters: Floats) -> Floats:
+        """[day, 96]: what the slopes leave of the shape; NaN on a day given by the hour."""
+        hourly = quarters.mean(axis=2)
+        rest = (quarters - hourly[..., None] - _steps(hourly) @ self._slopes).reshape(-1, 96)
+        return np.where(varies_within_hours(quarters)[:, None], rest, np.nan)
 
     def expected(self, hourly: Floats) -> Floats:
         """[path, 96] quarters that average to the [path, 24] hours."""

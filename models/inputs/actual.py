@@ -18,7 +18,7 @@ from ..markets.reserve import product
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
 from ..stretches import QUARTER, when
-from .conversions import assumed_imbalance_prices, metered_mw, weather_mw
+from .conversions import assumed_imbalance_prices, metered_mw, shaped_meter_mw, weather_mw
 from .needs import HISTORY_DAYS, weather_columns, weather_name
 from .plausibility import capacity_warnings, placeholder_zeros, plausible_range
 from .results import had_no_result
@@ -111,7 +111,7 @@ class _Record:
             self.notes += capacity_warnings(need, quarters, self._quarters.index)
             if (readings == 0).all():
                 self.notes.append(f"{need.metered.actual} is 0 all day, which may be an outage of {need.asset!r}.")
-            return metered_mw(need, readings)
+            return shaped_meter_mw(need, metered_mw(need, readings), self._day)
         if need.site is None:
             assert need.profile_mw is not None
             self.notes.append(f"Asset {need.asset!r} has no meter, so it was settled on its stated profile.")
@@ -124,7 +124,7 @@ class _Record:
             for kind, found in weather_columns(self._portfolio, need, at_hand).items()
         }
         self.notes.append(f"Asset {need.asset!r} has no meter, so its output was worked out from observed weather.")
-        return weather_mw(self._portfolio, need, weather, self._index, self._day.period_minutes)
+        return weather_mw(self._portfolio, need, weather, self._day)
 
     def _read(self, name: str, may_be_blank: np.ndarray | bool = False) -> Floats:
         values = series.on_day(self._table, name, self._day)

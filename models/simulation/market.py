@@ -52,8 +52,11 @@ def simulate_market(portfolio: Portfolio, first: dt.date, last: dt.date) -> pd.D
         is_void = clock.on_some_days(f"no result in {auction.market}", _NO_RESULT_SHARE[auction])
         columns[auction.price] = np.where(is_void, np.nan, columns[auction.price])
         columns[auction.no_result] = np.where(is_void, 1, np.nan)
+    columns = {name: np.repeat(values, quarters) for name, values in columns.items()}
+    for name in filter(weather_kind, columns):  # weather services give hours
+        columns[name] = columns[name].reshape(-1, QUARTERS_PER_HOUR).mean(axis=1).repeat(QUARTERS_PER_HOUR)
     # Adding 0 turns -0.0 into 0.0.
-    return pd.DataFrame({name: np.repeat(values.round(4) + 0, quarters) for name, values in columns.items()}, index)
+    return pd.DataFrame({name: values.round(4) + 0 for name, values in columns.items()}, index)
 
 
 def _national_mw(clock: Clock) -> dict[str, Floats]:
@@ -150,9 +153,8 @@ def _portfolio_series(
         yield meter.actual, 0.999 * _largest_reading(portfolio, meter.actual) * _asset_share(need, skies[place][0])
     for need, meter in metered:
         observed, forecast = skies[need.site or meter.actual]
-        views = dict.fromkeys(meter.updates, replace(forecast, updated=True)) | dict.fromkeys(
-            meter.predictors, forecast
-        )
+        update = replace(forecast, updated=True)
+        views = dict.fromkeys(meter.updates, update) | dict.fromkeys(meter.predictors, forecast)
         for name, view in views.items():
             if weather_kind(name):
                 yield name, _weather_series(name, observed, forecast)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bidflow.models.assets.base import Site
+from bidflow.models.calendar import Day
 from support.cases import HOURLY, PV, WIND, bid_and_settle, checked_plan, portfolio_of, scenarios_of
 
 LEVELS = {"wind.available_mw": np.arange(0.5, 100)[:, None]}
@@ -61,3 +62,48 @@ def test_flat_panels_follow_the_temperature_corrected_formula():
     assert plant.from_weather(weather, HOURLY.index[13:15], SITE) == pytest.approx(
         [40, 40 * (1 - 0.004 * 30)], rel=1e-3
     )
+
+
+def test_a_power_table_in_any_unit_is_scaled_to_the_farm_less_its_losses():
+    table = [[3, 30], [8, 1500], [12, 3000], [22, 3000], [26, 600]]
+    farm = portfolio_of(WIND | {"power_table": table, "loss_share": 0.1}).assets[0]
+    output = farm.from_weather({"wind_speed_ms": np.array([2.9, 3, 10, 15, 24, 26.1])}, HOURLY.index[:6], SITE)
+    assert output == pytest.approx([0, 0.9, 67.5, 90, 54, 0])
+
+
+@pytest.mark.parametrize(
+    ("asset", "fault"),
+    [
+        (WIND | {"power_table": [[3, 0], [12, 1], [12, 2], [25, 2]]}, "12 m/s follows 12"),
+        (WIND | {"power_table": [[3, 0], [25, 0]]}, "no power above 0"),
+        (WIND | {"power_table": [[3, 0], [12, 3000]]}, "continue it to the cut-out speed"),
+        (WIND | {"power_table": [[3, 0], [25, 1]], "rated_ms": 14}, "takes the place of rated_ms"),
+        (PV | {"tracker": {}, "tilt_deg": 20}, "takes the place of tilt_deg"),
+    ],
+)
+def test_a_plant_that_cannot_be_is_refused(asset, fault):
+    with pytest.raises(ValueError, match=fault):
+        portfolio_of(asset)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("date", ["2025-12-22", "2026-06-21"])
+def test_trackers_give_what_pvlibs_own_model_chain_does(date):
+    from pvlib import irradiance, location, modelchain, pvsystem
+
+    times = Day.of(dt.date.fromisoformat(date)).index
+    place = location.Location(SITE.latitude, SITE.longitude, altitude=0)
+    ghi = place.get_clearsky(times)["ghi"]
+    sky = irradiance.erbs(ghi, place.get_solarposition(times)["apparent_zenith"], times).assign(ghi=ghi)
+    array = pvsystem.Array(
+        pvsystem.SingleAxisTrackerMount(axis_azimuth=170, max_angle=50, backtrack=True, gcr=0.45),
+        module_parameters={"pdc0": 100, "gamma_pdc": 0},
+        temperature_model_parameters={"u0": 25, "u1": 7},
+    )
+    models = {"aoi_model": "no_loss", "spectral_model": "no_loss", "transposition_model": "isotropic"}
+    chain = modelchain.ModelChain(pvsystem.PVSystem([array], inverter_parameters={"pdc0": 200}), place, **models)
+    tracker = {"axis_azimuth_deg": 170, "max_angle_deg": 50, "ground_cover_share": 0.45}
+    keys = {"capacity_mw": 200, "peak_mw": 100, "loss_share": 0, "temperature_coefficient_per_c": 0}
+    plant = portfolio_of(PV | keys | {"tracker": tracker}).assets[0]
+    output_mw = plant.from_weather({"ghi_w_m2": ghi.to_numpy(), "temperature_c": np.zeros(len(times))}, times, SITE)
+    assert output_mw == pytest.approx(chain.run_model(sky).results.dc.fillna(0).to_numpy(), abs=0.3)

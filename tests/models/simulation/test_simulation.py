@@ -129,5 +129,12 @@ def test_the_sun_is_where_pvlib_has_it(years):
     year = years.loc["2025-10-01":]
     middles = year.index + pd.Timedelta("7.5min")
     elevation_deg = solarposition.ephemeris(middles, 37.3, -3.1)["elevation"].to_numpy()
-    assert (year["granada.ghi_w_m2"][elevation_deg < -1.5] == 0).all()
-    assert (year["granada.ghi_w_m2"][elevation_deg > 1.5] > 0).all()
+    highest_deg = elevation_deg.reshape(-1, 4).max(axis=1).repeat(4)
+    assert (year["granada.ghi_w_m2"][highest_deg < -1.5] == 0).all()
+    assert (year["granada.ghi_w_m2"][highest_deg > 1.5] > 0).all()
+
+
+def test_weather_comes_by_the_hour_and_meters_by_the_quarter(years):
+    year = years.loc["2025-10-01":]
+    varies = (year.resample("h").max() > year.resample("h").min()).any()
+    assert varies["farm_mw"] and not varies.filter(regex="granada|lugo").any()
