@@ -161,7 +161,7 @@ def _track(title: str, name: str, values: Floats, timing: Timing, options: ReadO
     placed = timing.times != UNPLACED
     times, values = timing.times[placed], values[placed]
     if timing.minutes is None and _may_be_daily(name):
-        present = ~np.isnan(values)
+        present = ~np.isnan(values) | np.isnan(values).all()
         is_telling = present.sum() > 1 or (present.any() and re.search("gas|co2", name))
         if is_telling and not (times[present] % 60).any():
             days = local_days(times[present])

@@ -74,7 +74,8 @@ def _simel(sheet: Sheet, line: int, options: ReadOptions) -> tuple[Sheet, Layout
     titles = ("time", "summer", f"import ({unit})", f"export ({unit})")
     columns = {title: rows[place] for title, place in zip(titles, places, strict=True) if place < len(first)}
     columns = {"CUPS": rows[0]} | {title: cells for title, cells in columns.items() if (cells != "").any()}
-    layout = Layout(f"a SIMEL {kind} file", at_ends=True, dates="day-first", decimal="point", warnings=warnings)
+    decimal = None if kind == "F5D" else "point"  # Wh are whole, so 12.100 may well be thousands
+    layout = Layout(f"a SIMEL {kind} file", at_ends=True, dates="day-first", decimal=decimal, warnings=warnings)
     return _with_header(sheet, line - 1, columns), layout
 
 
@@ -129,7 +130,11 @@ def _entsoe(sheet: Sheet, line: int, time_title: str) -> tuple[Sheet, Layout]:
     currencies = {cell for title, cells in columns.items() if slug(title) == "currency" for cell in cells.unique()}
     if foreign := {cell.upper() for cell in currencies if len(cell) == 3 and cell.isalpha()} - {"EUR"}:
         raise Unreadable(f"its prices are in {min(foreign)}, not in euros")
-    zone = dt.UTC if re.search(r"\(utc\)", time_title) else MADRID if "cet/cest" in time_title else None
+    time = titles[sheet.head[line].index(time_title)]
+    # Some views name the zone after every range, and then CET is the local time all year.
+    if time in columns and "(" not in time and (found := re.search(r"^[^(]*(\(.*\))$", columns[time].iloc[0])):
+        time_title, columns[time] = found[1].lower(), columns[time].str.removesuffix(found[1]).str.strip()
+    zone = dt.UTC if "(utc)" in time_title else MADRID if "(cet" in time_title else None
     warnings = _other_areas([*titles, *rows.iloc[0]])
     layout = Layout("an ENTSO-E export", zone, dates="day-first", decimal="point", warnings=warnings)
     return _with_header(sheet, line, columns), layout

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...models.portfolio.files import time_zone
 from .sheet import HEAD_ROWS, Sheet
-from .stamps import END_HEADER, NUMBERED, When
+from .stamps import NUMBERED, When, names_an_end
 from .times import DATE
 from .track import Unreadable
 from .units import slug, split_unit, unit_named
@@ -81,7 +81,7 @@ def find_header(sheet: Sheet) -> tuple[int, list[int]]:
             if candidates := named or (wordy if pattern == DATE else []):
                 first_data = next(line for line in lines if line > candidates[0])
                 header = max(line for line in candidates if line < first_data)
-                found.append((bool(END_HEADER.search(slug(head[header][number]))), not named, number, header))
+                found.append((names_an_end(head[header][number]), not named, number, header))
         if found:
             *_, number, header = min(found)
             return header, [number]
@@ -107,6 +107,8 @@ def time_columns(titles: Sequence[str], rows: pd.DataFrame, date_columns: Sequen
     free = {n: slug(title) for n, title in enumerate(titles) if n not in date_columns and not split_unit(title)[1]}
     candidates = set(free)
     only_dates = dates.iloc[:HEAD_ROWS].str.lower().str.fullmatch(rf"(?:{DATE}|{_SERIAL})(?:[t ]00:00(?::00)?)?").all()
+    if only_dates and sum(bool(re.fullmatch(rf"{NUMBERED}|{_TIME_OF_DAY}", title.lower())) for title in titles) >= 23:
+        raise Unreadable("its periods run across the page; give a row to each, with its date, period and value")
     if only_dates and (number := _clock_column(free, rows.iloc[:HEAD_ROWS])) is not None:
         when = replace(when, title=f"{when.title} {titles[number]}", clock=rows.loc[:, number])
         del free[number]
@@ -128,12 +130,11 @@ def _clock_column(names: dict[int, str], sample: pd.DataFrame) -> int | None:
     for number, name in names.items():
         cells = sample[number].str.lower()
         titled = [bool(header.fullmatch(name)) for header in (_HOUR_HEADER, _PERIOD_HEADER, _QUARTER_HEADER)]
+        titled.append(bool(re.match(r"hora|hour|period", name)))
         is_time = cells.str.fullmatch(_TIME_OF_DAY).mean() > 0.5
         if is_time or titled[0] or (any(titled) and cells.str.fullmatch(NUMBERED).mean() > 0.5):
-            is_constant = cells.nunique() == 1
-            found.append(
-                (is_constant, bool(END_HEADER.search(name)), not is_time, [not each for each in titled], number)
-            )
+            is_idle = is_time and cells.nunique() == 1
+            found.append((is_idle, names_an_end(name), not is_time, [not each for each in titled], number))
     return min(found)[-1] if found else None
 
 
@@ -145,13 +146,14 @@ def _part_column(names: dict[int, str], rows: pd.DataFrame, when: When) -> int |
     if not names or (when.clock is None and when.dates.is_unique):
         return None
     stamps = when.dates if when.clock is None else when.dates + " " + when.clock
-    if (stamps.value_counts() > 2).sum() < min(2, stamps.nunique()):
+    if stamps.is_unique:
         return None
     for number, name in names.items():
         is_titled = any(header.fullmatch(name) for header in (_QUARTER_HEADER, _PERIOD_HEADER, _MINUTE_HEADER))
         form = r"(?:qh?|c)?\d{0,3}" if is_titled else r"(?:qh?|c)?0?[1-4]?"
         cells = _whole(rows.loc[:, number]).str.lower()
-        if cells.str.fullmatch(form).all() and cells.groupby(stamps).nunique().max() > 2:
+        least = 2 if _QUARTER_HEADER.fullmatch(name) and cells.nunique() <= 5 else 3  # October has an hour twice
+        if cells.str.fullmatch(form).all() and cells.groupby(stamps).nunique().max() >= least:
             return number
     return None
 

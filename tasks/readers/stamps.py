@@ -28,14 +28,21 @@ from .times import (
 from .track import NeedsOption
 from .units import slug
 
-END_HEADER = re.compile(r"(?:^|_)(?:end|ending|fin|final|hasta|to|until|endtime|enddate|horafin|fechafin)(?:_|$)")
-NUMBERED = r"h?(?P<hour>\d{1,3})(?:[.,]0+)?(?:[ _-]?q(?P<quarter>[1-4]))?"
+_END_HEADER = re.compile(
+    r"(?:^|_|hora|fecha|time|date|interval|period)(?:end|ending|fin|final|hasta)(?:_|time|date|$)"
+    r"|(?:^|_)(?:to|until|he)(?:_|$)"
+)
+NUMBERED = r"(?:he?)?(?P<hour>\d{1,3})(?:[.,]0+)?(?:[ _-]?q(?P<quarter>[1-4]))?"
 _DASHES = "\u2013\u2014"
 _ZONE = r"(?:\s*\(?(?:z|utc|ces?t|[+-]\d\d:\d\d)\)?)?"
 _RANGE = (
     rf"^(?P<start>.*\d[t ]+\d\d?(?:[:.h]\d\d){{0,2}}\s?h?{_ZONE})\s*(?:[-{_DASHES}/~]|a|to)\s*"
     rf"(?P<date>\d+[-/.]\d+[-/.]\d+[t ]+)?(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d))?(?::\d\d)?\s?h?{_ZONE}$"
 )
+
+
+def names_an_end(title: str) -> bool:
+    return bool(_END_HEADER.search(slug(title)))
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,9 @@ class Placer:
         self._options, self._layout, self._blank, self._warnings = options, layout, blank, warnings
 
     def place(self, when: When) -> Timing:
+        if when.clock is None and re.search(r"(?i) h\d\d?q[1-4]$", when.dates.iloc[0]):
+            dates, labels = (when.dates.str.replace(r"^(.*) (\S+)$", part, regex=True) for part in (r"\1", r"\2"))
+            return self._numbered(replace(when, dates=dates), labels)
         if when.clock is None:
             return self._stamped(when, when.dates)
         dates = when.dates.str.replace(r"[Tt ]00:00(?::00)?$", "", regex=True)
@@ -100,6 +110,7 @@ class Placer:
         if numbers.min() == 0 and numbers.max() > 25:
             numbers = numbers + 1
         from_one = numbers.max() >= 24 or self._layout.at_ends or text.str.startswith("h").any()
+        from_one |= names_an_end(when.title) and self._options.stamps is None
         if numbers.min() > 0 and not from_one and self._options.stamps is None:
             raise NeedsOption(
                 f"{when.title!r} could count hours from 0 or from 1; say --stamps start if 1 is 01:00 to 02:00, "
@@ -157,7 +168,7 @@ class Placer:
         if self._layout.at_ends and not (from_hours and clock.min() % 1440 == 0):
             return "as this export has them"
         sign = ""
-        if END_HEADER.search(slug(when.title)):
+        if names_an_end(when.title):
             sign = "the header says so"
         elif closing.any():
             sign = "midnight closes its days"

@@ -192,7 +192,9 @@ def _describe(
         if all(map(has_foreign_unit, stated)):
             title, unit = f"{title} ({stated[0]})", None
         elif in_cells is not None:
-            unit, factors = common_unit(title, in_cells)
+            in_title, (unit, factors) = unit, common_unit(title, in_cells)
+            if in_title not in (None, unit):
+                raise Unreadable(f"line {in_cells.index[0]}: {in_cells.iloc[0]!r} is not the unit of {title[:40]!r}")
         elif is_open:
             unit = unit_named(options.unit or "") or declared
         elif unit is None and "EUR" in (options.unit or ""):

@@ -41,6 +41,11 @@ def test_simels_curves_are_read_without_a_header(tmp_path, row, import_mw, expor
     assert rows_of(path, timezone=MADRID) == expected
 
 
+def test_f5ds_wh_with_a_thousands_point_is_asked_about(tmp_path):
+    with pytest.raises(InputError, match="--decimal comma"):
+        read(save(tmp_path, f"{CUPS};2025/07/21 01:00;1;12.100;0;"), timezone=MADRID)
+
+
 def test_supply_points_in_one_file_are_kept_apart(tmp_path):
     path = save(tmp_path, f"{CUPS};2025/07/21 01:00;1;1000;;;\n{OTHER_CUPS};2025/07/21 01:00;1;3000;;;")
     assert rows_of(path, timezone=MADRID, duplicates="mean") == {
@@ -125,6 +130,11 @@ def test_a_daily_price_fills_its_own_day_and_no_other(tmp_path):
     for table in (*(read_series([path])[0] for path in (daily, dated, printed)), table_from_frame(DAILY)):
         assert by_day(table, "gas_price_eur_mwh") == [{30}, {31}, {-1}, {33}]
         assert by_day(table, "co2_price_eur_t") == [{70}, {-1}, {-1}, {73}]
+
+
+def test_a_blank_daily_price_does_not_stop_the_other(tmp_path):
+    table = read_series([save(tmp_path, DAILY.assign(co2_price_eur_t=np.nan).to_csv())])[0]
+    assert table.count().to_dict() == {"gas_price_eur_mwh": 96 + 100 + 96, "co2_price_eur_t": 0}
 
 
 def test_daily_files_must_agree(tmp_path):

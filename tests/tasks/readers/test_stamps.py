@@ -62,6 +62,7 @@ LAYOUTS = {
     "ranges after the date": ("Fecha", lambda r: f"{r.start:%Y-%m-%d %H:%M}-{r.old_end:%H:%M}"),
     "ENTSO-E's old ranges": ("MTU (CET/CEST)", lambda r: f"{r.start:%d.%m.%Y %H:%M} - {r.old_end:%d.%m.%Y %H:%M}"),
     "ENTSO-E's new ranges": ("MTU (CET/CEST)", lambda r: f"{entsoe(r.start)} - {entsoe(r.end)}"),
+    "ENTSO-E's ranges with a zone": ("MTU", lambda r: f"{r.start:%d.%m.%Y %H:%M} - {r.old_end:%H:%M} (CET)"),
     "ISO ranges": ("interval", lambda r: f"{r.start.isoformat()}/{r.end.isoformat()}"),
     "start and end apart": ("Fecha;Hora fin;Hora inicio", lambda r: f"{r.day};{r.end:%H:%M};{r.start:%H:%M}"),
     "periods": ("Fecha;Periodo", lambda r: f"{r.day};{r.period}"),
@@ -73,6 +74,7 @@ LAYOUTS = {
 QUARTER_LAYOUTS = {
     "H1Q1": ("Fecha;Periodo", lambda r: f"{r.day};H{r.hour}Q{r.quarter}"),
     "H01Q1": ("Fecha;Contrato", lambda r: f"{r.day};H{r.hour:02}Q{r.quarter}"),
+    "H1Q1 after the date": ("Fecha", lambda r: f"{r.day} H{r.hour}Q{r.quarter}"),
     "hour and quarter": ("Fecha;Hora;Cuarto", lambda r: f"{r.day};{r.hour};{r.quarter}"),
     "a quarter under any title": ("Fecha;Fracción;Hora", lambda r: f"{r.day};Q{r.quarter};{r.hour}"),
     "hours from 0 and quarters": ("Date;Hour;Quarter", lambda r: f"{r.day};{r.start.hour};{r.quarter}"),
@@ -82,6 +84,8 @@ QUARTER_LAYOUTS = {
 }
 HOUR_LAYOUTS = {
     "clock hours from 1": ("Fecha;Hora", lambda r: f"{r.day};{r.start.hour + 1}"),
+    "hours under a longer title": ("Fecha;Hora de consumo", lambda r: f"{r.day};{r.hour}"),
+    "hours ending": ("Date;Hour Ending", lambda r: f"{r.day};HE{r.hour:02}"),
     "ranges of hours": ("Fecha;Hora", lambda r: f"{r.day};{r.start:%H}-{r.old_end:%H}h"),
 }
 EVERY = LAYOUTS | QUARTER_LAYOUTS | HOUR_LAYOUTS
@@ -158,6 +162,20 @@ def test_times_with_offsets_that_run_to_midnight_are_asked_about(tmp_path):
     assert_reads_as(path, truth, stamps="end")
 
 
+@pytest.mark.parametrize(
+    ("rows", "minutes"),
+    [
+        ("FechaHoraFin;a_mw\n2025-09-15 01:00;1\n2025-09-15 02:00;2", 60),
+        ("intervalEnd;a_mw\n2025-09-15 00:15;1\n2025-09-15 00:30;2", 15),
+        ("Date;Hour Ending;a_mw\n2025-09-15;1;1\n2025-09-15;2;2", 60),
+        ("Fecha;Hora fin;Cuarto;a_mw\n2025-09-15;1;1;1\n2025-09-15;1;2;2", 15),
+    ],
+)
+def test_a_header_settles_part_of_a_day(tmp_path, rows, minutes):
+    table, _ = read(save(tmp_path, rows), timezone=MADRID)
+    assert list(table.index) == list(pd.date_range("2025-09-14T22:00Z", periods=2, freq=f"{minutes}min"))
+
+
 def test_whole_days_in_utc_raise_no_doubt(tmp_path):
     frame = pd.DataFrame({"a_mw": 1}, pd.date_range("2025-01-01T00:00Z", periods=48, freq="h", name="timestamp"))
     table, warnings = read(save(tmp_path, frame.to_csv()))
@@ -175,6 +193,7 @@ def test_a_negative_offset_is_no_range(tmp_path):
         ("Fecha;Hora;a_mw\n15/09/2025;08:00-10:00;1", MADRID, "line 2: .* longer than an hour"),
         ("Fecha;Hora;a_mw\n15/09/2025;H25Q1;1", MADRID, "line 2: 15/09/2025 has no period 25"),
         ("Fecha;Hora;a_mw\n15/09/2025;25:00;1", MADRID, "line 2: .* past the end of that day"),
+        (f"Fecha;{';'.join(f'H{n}' for n in range(1, 25))}\n15/09/2025{';1' * 24}", MADRID, "across the page"),
         ("Fecha;Verano;a_mw\n15/07/2025 10:00;0;1", MADRID, "flag contradicts .* --timezone"),
         ("Fecha;a_mw\n15/07/2025 10:00 DST;1", "UTC", "marks summer time, which UTC lacks"),
     ],

@@ -61,6 +61,7 @@ def test_a_unit_is_found_outside_the_title(tmp_path, text):
     [
         (quarters("time;Valor;Unidad", "1;kWh", "1;kW"), "line 3: 'kW' for Valor is another kind"),
         (quarters("time;Valor;Unidad", "1;kWh", "1;kVArh"), "line 3: 'kVArh' for Valor is not a known unit"),
+        (quarters("time;Valor (kWh);Unidad", "1;MWh", "1;MWh"), "line 2: 'MWh' is not the unit of"),
         (quarters("time;Valor (kVArh)", 1, 1), "cannot be converted"),
         (quarters("time;Valor (kWh/kWp)", 1, 1), "cannot be converted"),
         (quarters("time;Valor (USD/MWh)", 1, 1), "cannot be converted"),
