@@ -134,7 +134,7 @@ def _clock_column(names: dict[int, str], sample: pd.DataFrame) -> int | None:
         is_time = cells.str.fullmatch(_TIME_OF_DAY).mean() > 0.5
         if is_time or titled[0] or (any(titled) and cells.str.fullmatch(NUMBERED).mean() > 0.5):
             is_idle = is_time and cells.nunique() == 1
-            found.append((is_idle, names_an_end(name), not is_time, [not each for each in titled], number))
+            found.append((is_idle, not is_time, [not each for each in titled], names_an_end(name), number))
     return min(found)[-1] if found else None
 
 
