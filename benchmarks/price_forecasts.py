@@ -27,8 +27,9 @@ def simulated_forecasts(prices: Floats) -> dict[str, Floats]:
     rng = np.random.default_rng(0)
     one, other = signal.lfilter([np.sqrt(1 - _NOISE_MEMORY**2)], [1, -_NOISE_MEMORY], rng.normal(size=(2, len(prices))))
     return {
-        f"simulated, the true price plus noise of {_NOISE_EUR_MWH} EUR/MWh": prices + _NOISE_EUR_MWH * one,
+        "simulated, the true price plus lasting noise": prices + _NOISE_EUR_MWH * one,
         "simulated, pure noise": np.nanmean(prices) + np.nanstd(prices) * other,
+        "simulated, the true price plus independent noise": prices + _NOISE_EUR_MWH * rng.normal(size=len(prices)),
     }
 
 

@@ -110,6 +110,11 @@ def shift_hours(values: Floats, hours: int) -> Floats:
     return values[..., np.clip(HOURS + hours, 0, 23)]
 
 
+def smoothed(values: Floats) -> Floats:
+    """Each hour blended with its two neighbours."""
+    return (shift_hours(values, -1) + 2 * values + shift_hours(values, 1)) / 4
+
+
 def known_mean(values: Floats, axis: int, default: float = np.nan) -> Floats:
     """The mean of what is not NaN, keeping the axis."""
     count = np.isfinite(values).sum(axis=axis, keepdims=True)

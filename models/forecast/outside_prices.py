@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..inputs.plausibility import plausible_range
 from ..series import DAY_AHEAD_PRICE
-from .history import History, known_mean, lag, recent_mean
+from .history import History, known_mean, lag, recent_mean, smoothed
 from .price_centre import Centre
 from .regression import from_earlier_days, stack
 
@@ -52,12 +52,12 @@ class OutsidePrices:
                 "days is too short to weigh. The spread is that of bidflow's own errors."
             )
         elif hourly:
-            shift, weights = _weighed(own, self._prices, hourly)
+            shift, shares = _weighed(own, self._prices, hourly)
             forecast += shift
             notes += [
                 f"{name} joins the price forecast, weighted by its record of {self._record_days[name]} days: "
-                f"{round(100 * level)}% for the day's level and {round(100 * shape)}% for its shape."
-                for name, (level, shape, _) in zip(self.quarters, weights, strict=True)
+                f"it moves this day's centre {round(100 * share)}% of the way to its own prices."
+                for name, share in zip(self.quarters, shares, strict=True)
             ]
         return replace(own, forecast=forecast, notes=[*own.notes, *notes, *self._notes])
 
@@ -73,22 +73,34 @@ def _covers(quarters: Floats) -> bool:
     return bool(np.isfinite(quarters[-1]).all())
 
 
-def _weighed(own: Centre, prices: Floats, forecasts: list[Floats]) -> tuple[Floats, Floats]:
-    """How far the forecasts move each day's centre, and the delivery day's [forecast, term] weights.
-
-    The terms of each are how its level and its shape differ from the centre's, and its recent bias.
-    """
-    target, parts = own.transform.forward(prices), []
-    for hourly in forecasts:
-        gap = own.transform.forward(hourly) - own.forecast
-        level = gap.mean(axis=1, keepdims=True)
-        bias = lag(recent_mean(known_mean(hourly - prices, 1), 14), 1) / own.transform.scale
-        parts += [level, gap - level, np.where(np.isnan(level), np.nan, bias)]
-    terms = stack(parts, prices)
+def _weighed(own: Centre, prices: Floats, forecasts: list[Floats]) -> tuple[Floats, list[float]]:
+    """How far the forecasts move each day's centre, and the share of the way to each on the delivery day."""
+    gaps = [own.transform.forward(hourly) - own.forecast for hourly in forecasts]
+    terms = np.concatenate([_terms(own, prices, *pair) for pair in zip(forecasts, gaps, strict=True)], axis=-1)
+    errors = own.transform.forward(prices) - own.forecast
     # Few days of record are worth little.
-    days = np.cumsum(np.isfinite(terms + target[..., None]).all(axis=1, keepdims=True), axis=0)
+    days = np.cumsum(np.isfinite(terms + errors[..., None]).all(axis=1, keepdims=True), axis=0)
     terms = np.nan_to_num(terms)
-    weights = from_earlier_days(
-        terms, target - own.forecast, _HALF_LIFE_DAYS, 1 / np.fmax(lag(days.astype(float), 1), 1)
-    )
-    return (terms @ weights)[..., 0], weights[-1].reshape(-1, 3)
+    weights = from_earlier_days(terms, errors, _HALF_LIFE_DAYS, 1 / np.fmax(lag(days.astype(float), 1), 1))
+    moves = (terms * weights.swapaxes(1, 2)).reshape(*prices.shape, len(gaps), -1).sum(axis=-1)
+    shares = [float(moves[-1, :, k] @ gap[-1] / max(gap[-1] @ gap[-1], 1e-12)) for k, gap in enumerate(gaps)]
+    return moves.sum(axis=-1), shares
+
+
+def _terms(own: Centre, prices: Floats, hourly: Floats, gap: Floats) -> Floats:
+    """[day, hour, term]: a forecast's recent bias, and its gap from the centre in parts that earn their own weights.
+
+    Storage trades on the order of the hours. One weight for all would let in a ripple that spoils that order, even
+    as it lowered the mean error.
+    """
+
+    def recent_variance(forecast: Floats) -> Floats:
+        errors = forecast - prices
+        return smoothed(lag(recent_mean(np.square(errors - known_mean(errors, 1)), 30), 1))
+
+    level = gap.mean(axis=1, keepdims=True)
+    shape, ripple = gap - level, gap - smoothed(gap)
+    bias = lag(recent_mean(known_mean(hourly - prices, 1), 14), 1) / own.transform.scale
+    ours, theirs = recent_variance(own.transform.back(own.forecast)), recent_variance(hourly)
+    edge = ours / (ours + theirs + 1e-9)  # by hour
+    return stack([np.where(np.isnan(level), np.nan, bias), level, shape, ripple, edge * shape, edge * ripple], prices)

@@ -14,7 +14,7 @@ from ..scenarios.sampling import even_scores, quasi_normals, stratify
 from ..series import DAY_AHEAD_PRICE
 from . import copula, within_hour
 from .families import MAX_SCORE, goodness_of_fit
-from .history import HOURS, History, known_mean, lag, recency, recent_mean, shift_hours, to_hours, to_periods
+from .history import HOURS, History, known_mean, lag, recency, recent_mean, shift_hours, smoothed, to_hours, to_periods
 from .outside_prices import OutsidePrices
 from .price_centre import Centre, forecast_centre
 from .regression import pooled_ridge, stack
@@ -105,7 +105,7 @@ def _deviation(centre: Centre, errors: Floats, prices: Floats) -> Floats:
     """Recent errors at each hour set the size; a regression then adjusts it to the day's conditions."""
     scale, forecast = centre.transform.scale, centre.forecast
     sizes = np.abs(errors) * scale
-    smooth = (shift_hours(sizes, -1) + 2 * sizes + shift_hours(sizes, 1)) / 4
+    smooth = smoothed(sizes)
     daily = known_mean(sizes, 1)
 
     def recent(values: Floats, half_life_days: float) -> Floats:

@@ -41,6 +41,13 @@ def test_a_steady_bias_is_taken_out(table):
     assert error(forecast(table.assign(good=table["good"] + 20), "good")[0], table) < 3
 
 
+def test_a_forecast_that_is_right_only_on_the_whole_gives_its_level_and_not_its_ripple(table):
+    hours = len(table) // 4
+    ripple = 15 * (np.resize([1, -1], hours) * np.random.default_rng(1).normal(size=hours // 24 + 1).repeat(24)[:hours])
+    paths = forecast(table.assign(good=table["good"] + ripple.repeat(4)), "good")[0]
+    assert error(paths, table) < 0.7 * error(forecast(table)[0], table)
+
+
 def test_noise_earns_next_to_no_weight(table):
     assert np.abs(forecast(table, "noise")[0].mean(axis=0) - forecast(table)[0].mean(axis=0)).mean() < 1
 
