@@ -16,19 +16,19 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from .models.assets.base import States
-from .models.auctions import DAY_AHEAD, FIRST_INTRADAY
 from .models.bidding.bid import Bid
 from .models.calendar import MADRID, Day
 from .models.errors import BidflowError, CheckError, InputError, MissingDataError, SolveError
 from .models.inputs.results import mark_no_results
+from .models.planning.offers import Offers
 from .models.portfolio.schema import Portfolio
 from .tasks.config import portfolio_file
-from .tasks.config.state_file import Measured, checked_states
+from .tasks.config.state_file import checked_states
 from .tasks.config.typed import parse_day, read_options
 from .tasks.inputs.loading import load_inputs
 from .tasks.live.state import initial_start, overlaid
 from .tasks.outputs.day_files import bid_summary, marked, table_marks
-from .tasks.pipeline.bidding import Findings, Situation, know, make_bid
+from .tasks.pipeline.bidding import Findings, Situation, auction_after, know, make_bid
 from .tasks.pipeline.settling import settle_day
 from .tasks.pipeline.stopwatch import Stopwatch
 from .tasks.readers import files
@@ -65,7 +65,7 @@ class DayBid:
     summary: dict[str, Any]
     """The keys of summary.json."""
     _bid: Bid = field(repr=False)
-    _situation: Situation = field(repr=False)
+    _gates: tuple[tuple[Situation, Offers], ...] = field(repr=False)  # the day's so far
 
     def report_html(self) -> str:
         """The page of report.html."""
@@ -129,48 +129,61 @@ def bid(
         situation = Situation(portfolio, delivery, known, start.states)
         made = make_bid(situation, findings, Stopwatch())
     late = dt.datetime.now(dt.UTC) >= delivery.gate
-    return _day_bid(replace(made, state_source=start.note, simulated=series is None, late=late), situation)
+    return _day_bid(replace(made, state_source=start.note, simulated=series is None, late=late), situation, ())
 
 
-def rebid(morning: DayBid, series: pd.DataFrame | None) -> DayBid:
-    """The firm reserve and intraday offers. `series` must now hold the day's day-ahead prices."""
-    before, findings = _morning(morning, series), _findings(series)
+def rebid(
+    morning: DayBid,
+    series: pd.DataFrame | None,
+    *,
+    auction: int | None = None,
+    skip_missed: bool = False,
+    state: GivenStates | None = None,
+) -> DayBid:
+    """An intraday auction's offers, by default the next one's. The first also makes the reserve offers.
+
+    `morning` is the day's last bid or re-bid, and `series` must now hold the results of the auctions so far.
+    """
+    gates, findings, last = _gates(morning, series), _findings(series), morning._bid
+    portfolio, earlier = last.portfolio, {situation.auction: offers for situation, offers in gates}
+    if auction is None:
+        auction = next((gate for gate in portfolio.gates if gate > last.auction), last.auction).number
+    own = auction_after(portfolio, auction, earlier, skip_missed=skip_missed)
+    if own == last.auction:
+        raise InputError(f"That is already the {own.title}'s re-bid. To make it again, pass the bid before it.")
     with threadpool_limits(1):
-        table = _table(before.portfolio, series, before.day.date)
-        known = know(table, before.portfolio, before.day, findings, FIRST_INTRADAY)
-        situation = replace(before, known=known, auction=FIRST_INTRADAY, earlier={DAY_AHEAD: morning._bid.offers})
+        known = know(_table(portfolio, series, last.day.date), portfolio, last.day, findings, own)
+        situation = Situation(portfolio, last.day, known, _states(last, state, findings.warnings), None, own, earlier)
         made = make_bid(situation, findings, Stopwatch())
-    late = dt.datetime.now(dt.UTC) >= situation.closes
-    return _day_bid(
-        replace(made, state_source=morning._bid.state_source, simulated=series is None, late=late), situation
-    )
+    late = dt.datetime.now(dt.UTC) >= portfolio.closes(own, last.day.date)
+    source = last.state_source if state is None else "The day starts from the given state."
+    return _day_bid(replace(made, state_source=source, simulated=series is None, late=late), situation, gates)
 
 
 def settle(
     morning: DayBid, series: pd.DataFrame | None, *, rebid: DayBid | None = None, state: GivenStates | None = None
 ) -> DaySettlement:
-    """The bid against what happened. `state` is what the day really began in, if not what the bid assumed."""
-    situation = _morning(morning, series)
+    """The bid against what happened. `rebid` is the day's last, and brings those before it.
+
+    `state` is what the day really began in, if not what the last offers assumed.
+    """
+    gates, first, notes = _gates(morning, series), morning._bid, []
+    if first.is_rebid:
+        raise InputError("The first argument must be the morning's bid, from bid().")
     if rebid is not None:
-        if (
-            not rebid._bid.is_rebid
-            or rebid._situation.day != situation.day
-            or rebid._bid.portfolio != situation.portfolio
-        ):
+        if not rebid._bid.is_rebid or (rebid._bid.day, rebid._bid.portfolio) != (first.day, gates[0][0].portfolio):
             raise InputError("`rebid` must come from rebid() for the same portfolio and day.")
-        situation = rebid._situation
-    measured = Measured({}, ()) if state is None else checked_states(state, situation.portfolio, "`state`")
-    situation = replace(situation, states=situation.states | measured.states)
+        gates += rebid._gates[1:]
     with threadpool_limits(1):
-        table = _table(situation.portfolio, series, situation.day.date)
-        settlement = settle_day(situation, morning._bid.offers, rebid._bid.offers if rebid else None, table)
+        table = _table(first.portfolio, series, first.day.date)
+        settlement = settle_day(gates, _states((rebid or morning)._bid, state, notes), table)
     return DaySettlement(
         float(settlement.profit_eur[0]),
         float(settlement.imbalance_cost_eur[0]),
         pd.Series({account: float(eur[0]) for account, eur in settlement.cash_eur.items()}, name="cash_eur"),
         marked(settlement.delivery_table(), table_marks(morning._bid)),
         settlement.end_states,
-        [*measured.warnings, *settlement.notes],
+        [*notes, *settlement.notes],
         series is None,
     )
 
@@ -193,16 +206,26 @@ def _findings(series: pd.DataFrame | None) -> Findings:
     return Findings(warnings=list(getattr(series, "attrs", {}).get("warnings", ())))
 
 
-def _morning(morning: DayBid, series: pd.DataFrame | None) -> Situation:
-    if not isinstance(morning, DayBid) or morning._bid.is_rebid:
+def _gates(made: DayBid, series: pd.DataFrame | None) -> tuple[tuple[Situation, Offers], ...]:
+    if not isinstance(made, DayBid):
         raise InputError("The first argument must be the morning's bid, from bid().")
-    if morning._bid.simulated != (series is None):
+    if made._bid.simulated != (series is None):
         raise InputError("A simulated bid takes series=None, and any other bid takes a table.")
-    return morning._situation
+    return made._gates
 
 
-def _day_bid(made: Bid, situation: Situation) -> DayBid:
+def _states(last: Bid, given: GivenStates | None, warnings: list[str]) -> States:
+    if given is None:
+        return last.states
+    measured = checked_states(given, last.portfolio, "`state`")
+    warnings += measured.warnings
+    return last.states | measured.states
+
+
+def _day_bid(made: Bid, situation: Situation, before: tuple[tuple[Situation, Offers], ...]) -> DayBid:
     settlement, marks = made.risk.settlement, table_marks(made)
     profit = pd.DataFrame({"probability": settlement.outcomes.probability, "profit_eur": settlement.profit_eur})
     offers, forecast = (marked(table.copy(), marks) for table in (made.offers.table, made.forecast.table()))
-    return DayBid(offers, forecast, marked(profit, marks), bid_summary(made, {}), made, situation)
+    return DayBid(
+        offers, forecast, marked(profit, marks), bid_summary(made, {}), made, (*before, (situation, made.offers))
+    )

@@ -12,7 +12,7 @@ pull: []
 definitions:
   job: &job
     name: "{{ $BIDFLOW_NAME }}"
-    parameters:
+    parameters: &where
       portfolio: "{{ $BIDFLOW_PORTFOLIO }}"
       out: "{{ $BIDFLOW_OUT }}"
     work_pool:
@@ -39,6 +39,20 @@ deployments:
     schedules:
       # Make it active for a portfolio with [reserve] or [intraday].
       - { slug: daily, cron: "15 14 * * *", timezone: Europe/Madrid, active: false }
+  - <<: *job
+    name: "{{ $BIDFLOW_NAME }} (auction 2)"
+    entrypoint: bidflow.flows.rebid.rebid
+    parameters: { <<: *where, auction: 2 }
+    schedules:
+      # Make it active if `auctions` in [intraday] has 2.
+      - { slug: daily, cron: "15 21 * * *", timezone: Europe/Madrid, active: false }
+  - <<: *job
+    name: "{{ $BIDFLOW_NAME }} (auction 3)"
+    entrypoint: bidflow.flows.rebid.rebid
+    parameters: { <<: *where, auction: 3 }
+    schedules:
+      # Make it active if `auctions` in [intraday] has 3.
+      - { slug: daily, cron: "15 9 * * *", timezone: Europe/Madrid, active: false }
   - <<: *job
     entrypoint: bidflow.flows.settle.settle
     schedules:

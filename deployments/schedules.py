@@ -1,18 +1,43 @@
 """Which jobs a portfolio is served with, when the daily ones start, and which day each works on."""
 
 import datetime as dt
+from dataclasses import dataclass
+from typing import Self
 
+from ..models.auctions import AUCTIONS, DAY_AHEAD, INTRADAY_AUCTIONS, Auction
 from ..models.calendar import MADRID, ONE_DAY, in_utc, next_open_day
 from ..models.portfolio.schema import Portfolio
 
 ON_DEMAND = ("backfill", "frontier", "compare", "sweep")
+BIDDING_JOBS = {auction.folder or "bid": auction for auction in AUCTIONS}
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """One auction's bid for one delivery day."""
+
+    start: dt.datetime
+    cut_off: dt.datetime  # it stops waiting for data
+    gate: dt.datetime
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, auction: Auction, date: dt.date) -> Self:
+        operations, gate = portfolio.operations, portfolio.closes(auction, date)
+        before_gate = gate - dt.timedelta(minutes=operations.rebid_margin_minutes)
+        cut_off = auction.at(date, operations.cut_off_time) if auction == DAY_AHEAD else before_gate
+        return cls(auction.at(date, operations.start_time(auction)), cut_off, gate)
+
+    @property
+    def alarm(self) -> dt.datetime:
+        """Half-way from the cut-off to the gate, people are told that there is no bid yet."""
+        return self.cut_off + (self.gate - self.cut_off) / 2
 
 
 def daily_times(portfolio: Portfolio) -> dict[str, dt.time]:
     """Each daily job's starting time in Madrid."""
     operations = portfolio.operations
-    rebid = {"rebid": operations.rebid_time} if portfolio.needs_rebid else {}
-    return {"bid": operations.bid_time, **rebid, "settle": operations.settle_time}
+    bids = {job: operations.start_time(auction) for job, auction in BIDDING_JOBS.items() if auction in portfolio.gates}
+    return bids | {"settle": operations.settle_time}
 
 
 def cron(time: dt.time) -> str:
@@ -28,7 +53,8 @@ def next_start(time: dt.time, now: dt.datetime) -> dt.datetime:
 def day_for(portfolio: Portfolio, job: str, scheduled_for: dt.datetime) -> dt.date:
     """The delivery day that a job scheduled for that instant works on, when it is given none."""
     today = scheduled_for.astimezone(MADRID).date()
-    days = {"rebid": today + ONE_DAY, "settle": today - ONE_DAY * _settle_after_days(portfolio)}
+    days = {auction.folder: today + ONE_DAY * auction.days_ahead for auction in INTRADAY_AUCTIONS}
+    days["settle"] = today - ONE_DAY * _settle_after_days(portfolio)
     return days.get(job, next_open_day(scheduled_for))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..models import series
 from ..models.arrays import Bools, Floats
-from ..models.auctions import DAY_AHEAD, Auction
+from ..models.auctions import DAY_AHEAD, INTRADAY_AUCTIONS, THIRD_INTRADAY, Auction
 from ..models.calendar import ONE_DAY, Day, in_utc
 from ..models.errors import InputError, MissingDataError
 from ..models.inputs.gate import OldFaults, known_until
@@ -43,12 +43,19 @@ from .suite import Suite, Validation
 
 FROZEN_H = 24
 STALE_DAYS = 1
-STALE_WEATHER_DAYS = 8  # a reanalysis is always five or six days behind
+STALE_WEATHER_DAYS = 10  # a reanalysis is up to eight days behind
 OLDEST_PRICE_DAYS = 31
 OLDEST_MEASUREMENT_DAYS = 365
 MIN_OTHER_HISTORY_DAYS = 7
 MIN_RESERVE_HISTORY_DAYS = 2
+STALE_SPARSE_DAYS = 4  # these prices come once a day, or after delivery, and a day may have none
 _LOWEST_PEAK_PRICE_EUR_MWH = 2
+_INTRADAY_PRICES = [auction.price for auction in INTRADAY_AUCTIONS]
+_BLANK_BY_NATURE = (
+    series.RESERVE_UP_ENERGY_PRICE,
+    series.RESERVE_DOWN_ENERGY_PRICE,
+    *_INTRADAY_PRICES,
+)  # no call; no result
 
 
 def validate_inputs(
@@ -61,7 +68,7 @@ def validate_inputs(
 ) -> Validation:
     """Checks a table from `known_at_gate`. After the day-ahead auction, the delivery day's price must be there too."""
     suite = Suite("inputs")
-    needs = _needs(portfolio, day, list(table.columns))
+    needs = _needs(portfolio, day, auction, list(table.columns))
     _expect_period_counts(suite, table, day)
     _expect_series(suite, needs, portfolio, list(table.columns))
     index = pd.date_range(
@@ -80,6 +87,8 @@ def validate_inputs(
             column.expect_history(MIN_HISTORY_DAYS)
             column.expect_euros_per_mwh()
             column.expect_no_gaps(before=start)
+        elif kind == "update":  # the forecast says when it does without one
+            continue
         elif kind == "forecast":
             column.expect_every_period(day.start, day.end)
             column.expect_no_gaps(before=day.start)
@@ -87,16 +96,20 @@ def validate_inputs(
             column.expect_fresh(known_until(portfolio, need.name, day, auction))
             is_reserve = series.is_paid_per_period(need.name)
             if need.required:
-                column.expect_history(MIN_RESERVE_HISTORY_DAYS if is_reserve else MIN_OTHER_HISTORY_DAYS)
-            if need.name not in (series.RESERVE_UP_ENERGY_PRICE, series.RESERVE_DOWN_ENERGY_PRICE):  # blank: no call
+                share = 0.5 if need.name == THIRD_INTRADAY.price else 1  # of each day
+                column.expect_history(MIN_RESERVE_HISTORY_DAYS if is_reserve else share * MIN_OTHER_HISTORY_DAYS)
+            if need.name not in _BLANK_BY_NATURE:
                 column.expect_no_gaps(before=day.start)
         column.expect_movement()
         column.name_old_faults((old_faults or {}).get(need.name, {}))
     return suite.run()
 
 
-def _needs(portfolio: Portfolio, day: Day, columns: list[str]) -> list[Need]:
-    needs = series_needs(portfolio, columns)
+def _needs(portfolio: Portfolio, day: Day, auction: Auction, columns: list[str]) -> list[Need]:
+    """Of the intraday auctions' histories, only the next one's can stop a bid."""
+    others = {other.price for other in portfolio.intraday_auctions}
+    others -= {next((other.price for other in portfolio.intraday_auctions if other >= auction), "")}
+    needs = [need for need in series_needs(portfolio, columns) if need.name not in others]
     if portfolio.reserve and product(portfolio, day) == "up_down":
         return [Need(need.name, need.required or need.name == series.RESERVE_DOWN_PRICE, need.why) for need in needs]
     return [need for need in needs if need.name != series.RESERVE_DOWN_PRICE]
@@ -199,6 +212,7 @@ class _Column:
         oldest_days = OLDEST_PRICE_DAYS if is_price else OLDEST_MEASUREMENT_DAYS
         stops = self._need.required and age_days > oldest_days
         stale_days = STALE_WEATHER_DAYS if weather_kind(self._name) else STALE_DAYS
+        stale_days = STALE_SPARSE_DAYS if self._name in _BLANK_BY_NATURE else stale_days
         self._suite.between(
             f"{self._name} is fresh",
             [age_days],
@@ -210,13 +224,13 @@ class _Column:
             MissingDataError if stops else None,
         )
 
-    def expect_history(self, days: int) -> None:
+    def expect_history(self, days: float) -> None:
         found_days = len(self._known) / (24 * QUARTERS_PER_HOUR)
         self._suite.between(
             f"{self._name} has enough history",
             [found_days],
             (days - 1 / 24, None),  # one of the days may have 23 hours
-            lambda _: f"{self._name} has {found_days:.1f} days of history before the gate, and a bid needs {days}.",
+            lambda _: f"{self._name} has {found_days:.1f} days of history before the gate, and a bid needs {days:g}.",
             self._missing,
         )
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..models.auctions import AUCTIONS
 from ..models.calendar import Day
 from ..models.markets import rules
 from ..models.markets.reserve import product
@@ -19,11 +21,13 @@ _NUMBERS = ["period", "step", "price", "quantity_mw"]
 _TOLERANCE = 1e-6
 
 
-def validate_offers(offers: pd.DataFrame, portfolio: Portfolio, day: Day) -> Validation:
-    """Checks the rows of `offers.csv`. A table with no rows is valid."""
+def validate_offers(
+    offers: pd.DataFrame, portfolio: Portfolio, day: Day, held: rules.Positions | None = None
+) -> Validation:
+    """Checks the rows of `offers.csv`, which come on top of what is `held`. A table with no rows is valid."""
     checks = []
     # Each stage takes the one before it for granted.
-    for stage in (_expect_columns, _expect_fields, _expect_curves):
+    for stage in (_expect_columns, _expect_fields, partial(_expect_curves, held=held or {})):
         suite = Suite("offers")
         stage(suite, offers.reset_index(drop=True), portfolio, day)
         checks += suite.run().checks
@@ -56,7 +60,7 @@ def _expect_columns(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, da
 
 def _expect_fields(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day: Day) -> None:
     suite.among("Units are the portfolio's", offers["unit"], portfolio.units, _at(offers, "there is no such unit"))
-    energy = ["day_ahead", "intraday"] if portfolio.intraday else ["day_ahead"]
+    energy = ["day_ahead", *(auction.market for auction in portfolio.intraday_auctions)]
     allowed = [f"{market} {side}" for market in energy for side in ("sell", "buy")]
     if portfolio.reserve:
         allowed += (
@@ -82,7 +86,7 @@ def _expect_fields(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day
     )
 
 
-def _expect_curves(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day: Day) -> None:
+def _expect_curves(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day: Day, held: rules.Positions) -> None:
     offers = offers.astype({"price": float, "quantity_mw": float}).sort_values([*_CURVE, "step"], ignore_index=True)
     curves = offers.groupby(_CURVE, sort=False)
     market, price, quantity_mw = offers["market"], offers["price"], offers["quantity_mw"]
@@ -113,16 +117,23 @@ def _expect_curves(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day
     margin = (lowest_sale - price).where(~sells)
     expect("Buy prices are below sell prices", margin, PRICE_TICK, None, "the unit would buy from itself")
 
-    spare_mw = _available_mw(offers, portfolio, day) - curves["quantity_mw"].cumsum()
+    first_hour = market.map({auction.market: auction.first_hour for auction in AUCTIONS}.get).fillna(0)
+    hour = day.clock_hours[offers["period"].to_numpy(dtype=int) - 1]
+    expect("Periods are the auction's", hour - first_hour, 0, None, "the auction does not trade that period")
+
+    spare_mw = _available_mw(offers, portfolio, day, held) - curves["quantity_mw"].cumsum()
     expect("Curves are within available power", spare_mw, 0, None, "the steps add up to more than the unit's power")
 
 
-def _available_mw(offers: pd.DataFrame, portfolio: Portfolio, day: Day) -> pd.Series:
-    """Day-ahead, what the unit can give or draw. Later markets move it from its schedule, at most end to end."""
+def _available_mw(offers: pd.DataFrame, portfolio: Portfolio, day: Day, held: rules.Positions) -> pd.Series:
+    """What the unit can give or draw beyond its position. Where that is not known, its range from end to end."""
     ranges_mw = np.array(
         [np.array([asset.range_mw(day) for asset in assets]).sum(axis=0) for assets in portfolio.units.values()]
     )
     unit = pd.Index(list(portfolio.units)).get_indexer(pd.Index(offers["unit"]))
-    draw_mw, give_mw = ranges_mw[unit, :, offers["period"].to_numpy(dtype=int) - 1].T
-    one_way_mw = np.where(offers["side"] == "sell", give_mw, draw_mw)
-    return pd.Series(np.where(offers["market"] == "day_ahead", one_way_mw, draw_mw + give_mw))
+    period = offers["period"].to_numpy(dtype=int) - 1
+    draw_mw, give_mw = ranges_mw[unit, :, period].T
+    sold_mw = np.array([rules.energy_mw(held, name) for name in portfolio.units])[unit, period] if held else 0
+    one_way_mw = np.where(offers["side"] == "sell", give_mw - sold_mw, draw_mw + sold_mw)
+    is_placed = offers["market"].isin(rules.INTRADAY_MARKETS if held else ["day_ahead"])
+    return pd.Series(np.where(is_placed, one_way_mw, draw_mw + give_mw))

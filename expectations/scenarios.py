@@ -7,6 +7,7 @@ import numpy as np
 from ..models import series
 from ..models.arrays import Floats
 from ..models.inputs.plausibility import plausible_range
+from ..models.markets.intraday import open_auction
 from ..models.markets.reserve import product
 from ..models.portfolio.schema import Portfolio
 from ..models.scenarios.scenario_set import ScenarioSet
@@ -44,8 +45,8 @@ def validate_scenarios(scenarios: ScenarioSet, portfolio: Portfolio) -> Validati
 
 def _limits(scenarios: ScenarioSet, portfolio: Portfolio) -> dict[str, tuple[float, float]]:
     prices = [series.DAY_AHEAD_PRICE, series.SURPLUS_PRICE, series.SHORTFALL_PRICE]
-    if portfolio.intraday:
-        prices.append(series.INTRADAY_PRICE)
+    if auction := open_auction(portfolio, scenarios):
+        prices.append(auction.price)
     if portfolio.reserve:
         prices.append(series.RESERVE_UP_PRICE)
         if product(portfolio, scenarios.day) == "up_down":

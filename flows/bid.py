@@ -92,7 +92,7 @@ class _Job:
         day = inputs.day(date)
         findings.warnings += inputs.warnings
         known = run(Step.VALIDATE, know, inputs.as_of(day.gate), portfolio, day, findings, for_fallback=bool(fallback))
-        start = run(Step.STATE, start_for_bid, self.outputs, portfolio, date, known, self.simulated)
+        start = run(Step.STATE, start_for_bid, self.outputs, portfolio, date, inputs.as_of(day.gate), self.simulated)
         start = with_measured(start, self.state_file, portfolio, date)
         findings.warnings[:0] = start.warnings
 
@@ -120,6 +120,5 @@ def _by_the_gate(job: _Job) -> tuple[Bid, Recap]:
         except BidflowError as second:
             raise BidflowError(f"The bid could not be made: {cause}\nNo fallback was published: {second}") from error
         watch.tell("is a FALLBACK", f"{cause}\nCheck it before you submit it: {recap.folder}")
-    if watch.is_late and watch.live and scheduled_for() < watch.gate:
-        watch.tell("is LATE", f"It was published after the gate had closed: {recap.folder}")
+    watch.tell_if_late(scheduled_for(), recap.folder)
     return made, recap

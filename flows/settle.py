@@ -84,13 +84,16 @@ class _Job:
 
     def settle_one(self, published: PublishedDay, inputs: Inputs, start: StartState, edits: Sequence[str]) -> Recap:
         """Settles one day and publishes it. An earlier settlement is kept as an earlier version."""
-        recorded, firm = published.latest.portfolio, published.rebid.offers if published.rebid else None
-        situation = replace(published.latest, states=start.states)
-        settlement = self.run(Step.SETTLE, settle_day, situation, published.offers, firm, inputs.table)
+        recorded, situation = published.latest.portfolio, published.latest
+        settlement = self.run(Step.SETTLE, settle_day, published.gates, start.states, inputs.table)
 
         warnings = [*edits, *changes_since(recorded, self.current), *start.warnings, *inputs.warnings]
         notes = [start.note, *settlement.notes] if any(start.states.values()) else settlement.notes
-        details = {"start_state": start.states, "start_state_source": start.source, "with_rebid": firm is not None}
+        details = {
+            "start_state": start.states,
+            "start_state_source": start.source,
+            "with_rebid": bool(published.rebids),
+        }
         details |= {"notes": notes, "warnings": warnings, "input_hashes": inputs.hashes}
         details |= {"outcome_hashes": inputs.outcome_hashes(recorded, situation.day.date)}
         self.run("Publish", publish_settlement, self.outputs, published, settlement, **details)

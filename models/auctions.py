@@ -12,7 +12,7 @@ from .calendar import GATE_TIME, ONE_DAY, Day, in_utc
 EnergyMarket = Literal["day_ahead", "intraday", "intraday_2", "intraday_3"]
 
 BIDDING_WINDOW = dt.timedelta(hours=1)  # an intraday auction takes bids only for this long before its gate
-RESERVE_RESULT_TIME = dt.time(16, 30)
+RESERVE_GATE_TIME, RESERVE_RESULT_TIME = dt.time(16), dt.time(16, 30)
 
 
 @dataclass(frozen=True, order=True)

@@ -141,13 +141,24 @@ def bid(
 @app.command()
 def rebid(
     portfolio: PortfolioFile,
-    day: Annotated[dt.date | None, day_option("--day", "Delivery day, YYYY-MM-DD. By default, tomorrow.")] = None,
+    day: Annotated[
+        dt.date | None, day_option("--day", "Delivery day, YYYY-MM-DD. By default, tomorrow; for auction 3, today.")
+    ] = None,
     out: Out = DEFAULT_OUT,
     data: Data = None,
     simulated: Simulated = False,
+    auction: Annotated[
+        int,
+        typer.Option(min=1, max=3, metavar="N", help="The intraday auction. The first also makes the reserve offers."),
+    ] = 1,
+    skip_missed: Annotated[
+        bool, typer.Option("--skip-missed", help="Go on although an earlier auction has no offers.")
+    ] = False,
 ) -> None:
-    """After the auction, make firm reserve and intraday offers."""
-    run_flow("rebid", portfolio, day=day, out=out, data=data, simulated=simulated)
+    """Make an intraday auction's offers, on top of all that has cleared."""
+    run_flow(
+        "rebid", portfolio, day=day, out=out, data=data, simulated=simulated, auction=auction, skip_missed=skip_missed
+    )
 
 
 @app.command()

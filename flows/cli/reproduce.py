@@ -7,11 +7,12 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
+from ...models.auctions import INTRADAY_AUCTIONS
 from ...models.bidding.bid import Bid
 from ...models.errors import BidflowError, CheckError, InputError
 from ...tasks.outputs.day_files import as_csv, marked, marks_of, versions
 from ...tasks.outputs.publish import read_folder
-from ...tasks.outputs.record import REBID, PublishedDay
+from ...tasks.outputs.record import PublishedDay
 from ...tasks.pipeline.bidding import Findings, make_bid
 from ...tasks.pipeline.stopwatch import Stopwatch
 from ...tasks.progress import stage
@@ -28,9 +29,9 @@ class _Shown(Stopwatch):
 
 
 def reproduce(folder: Path) -> Recap:
-    """Raises unless the offers, and the re-bid's if there is one, come out byte for byte as published."""
+    """Raises unless the offers, and those of each re-bid, come out byte for byte as published."""
     folder = folder.resolve()
-    if folder.name == REBID:
+    if folder.name in (auction.folder for auction in INTRADAY_AUCTIONS):
         folder = folder.parent
     if not (folder / "record").is_dir() or not (folder / "summary.json").is_file():
         raise InputError(f"{folder} is not a day published by `bidflow bid`: it has no summary.json and record folder.")
@@ -40,7 +41,7 @@ def reproduce(folder: Path) -> Recap:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
 
     try:
-        figures = [_compare(part, make_bid(part.situation, Findings(), _Shown())) for part in (day, day.rebid) if part]
+        figures = [_compare(part, make_bid(part.situation, Findings(), _Shown())) for part in day.parts]
     except BidflowError as error:
         raise type(error)("\n".join([*_other_release(day), str(error)])) from None
     title = f"{day.situation.portfolio.name}: {day.situation.day.date} is reproduced"
@@ -68,7 +69,7 @@ def _other_release(day: PublishedDay) -> list[str]:
     return [
         f"This day was published by bidflow {then}, and this is {now}. That is the likely cause, since releases "
         f"change offers: install bidflow {then} to reproduce it."
-        for then in dict.fromkeys(part.summary["versions"].get("bidflow") for part in (day, day.rebid) if part)
+        for then in dict.fromkeys(part.summary["versions"].get("bidflow") for part in day.parts)
         if then != now
     ]
 

@@ -17,11 +17,13 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
-from ...deployments.schedules import cron
+from ...deployments.schedules import BIDDING_JOBS, cron
+from ...models.auctions import DAY_AHEAD, FIRST_INTRADAY
 from ...models.calendar import MADRID
 from ...models.portfolio.schema import Portfolio
 
 TAG = "bidflow-serve"
+LATER_AUCTION = " (auction "  # no portfolio's name holds a bracket
 
 
 @dataclass
@@ -40,9 +42,12 @@ class Served:
         parameters: dict[str, Any] = {"portfolio": str(self.path), "out": str(self.out), "simulated": self.simulated}
         if self.data:
             parameters["data"] = [str(path) for path in self.data]
+        flow, name = job, self.portfolio.name
+        if (auction := BIDDING_JOBS.get(job, DAY_AHEAD)) > FIRST_INTRADAY:
+            flow, name, parameters["auction"] = "rebid", f"{name}{LATER_AUCTION}{auction.number})", auction.number
         return RunnerDeployment.from_flow(
-            getattr(import_module(f"..{job}", __package__), job),
-            name=self.portfolio.name,
+            getattr(import_module(f"..{flow}", __package__), flow),
+            name=name,
             schedule=None if time is None else Cron(cron(time), timezone=MADRID.key, slug="daily"),
             parameters=parameters,
             tags=[TAG],
@@ -62,5 +67,6 @@ def pause_the_rest(client: SyncPrefectClient, served: Sequence[Served], *, own_s
     while page := client.read_deployments(deployment_filter=ours, sort=DeploymentSort.CREATED_DESC, offset=len(tagged)):
         tagged += page
     for deployment in tagged:
-        if deployment.id not in current and not deployment.paused and (own_server or deployment.name in names):
+        is_ours = own_server or deployment.name.partition(LATER_AUCTION)[0] in names
+        if deployment.id not in current and not deployment.paused and is_ours:
             client.pause_deployment(deployment.id)

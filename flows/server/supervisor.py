@@ -14,8 +14,9 @@ from prefect.client.schemas.objects import FlowRun, StateType
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed, Scheduled
 
-from ...deployments.schedules import daily_times, day_for
-from ...models.calendar import GATE_TIME, MADRID, ONE_DAY, in_utc
+from ...deployments.schedules import BIDDING_JOBS, Timetable, daily_times, day_for
+from ...models.auctions import DAY_AHEAD
+from ...models.calendar import MADRID, ONE_DAY
 from ...tasks.notify import notify
 from ...tasks.outputs.publish import Outputs
 from ..support.alerts import cause_of
@@ -33,8 +34,8 @@ class Supervisor:
         self._operations, self._name = served.portfolio.operations, served.portfolio.name
         self._started = self._reported_until = now
         self._reported: set[UUID] = set()
-        self._caught_up = False
-        self._alarmed_for: dt.date | None = None
+        self._caught_up: set[str] = set()
+        self._alarmed_for: dict[str, dt.date] = {}
 
     def close_interrupted_runs(self) -> None:
         """Marks as crashed what a killed `serve` left running. Call it before any run is started."""
@@ -52,15 +53,19 @@ class Supervisor:
     def look(self, now: dt.datetime) -> None:
         """Called every few seconds."""
         self._report_finished_runs(now)
-        today = now.astimezone(MADRID).date()
-        due, gate = in_utc(today, self._operations.bid_time), in_utc(today, GATE_TIME)
-        if not self._caught_up and due <= min(now, self._started + _SCHEDULER_DELAY) and now < gate:
-            self._caught_up = True
-            self._catch_up(today + ONE_DAY, due)
-        # A run in progress raises its own alarm. This is for one that never started, or has ended without a bid.
-        if self._operations.alarm(today + ONE_DAY) <= now < gate and self._alarmed_for != today:
-            self._alarmed_for = today
-            self._alarm(today + ONE_DAY, gate - now)
+        portfolio = self._served.portfolio
+        for job, auction in BIDDING_JOBS.items():
+            day = now.astimezone(MADRID).date() + ONE_DAY * auction.days_ahead
+            times = Timetable.of(portfolio, auction, day)
+            if auction not in portfolio.gates or now >= times.gate:
+                continue
+            if job not in self._caught_up and times.start <= min(now, self._started + _SCHEDULER_DELAY):
+                self._caught_up.add(job)
+                self._catch_up(job, day, times.start)
+            # A run in progress raises its own alarm. This is for one that never started, or has ended without a bid.
+            if times.alarm <= now and self._alarmed_for.get(job) != day:
+                self._alarmed_for[job] = day
+                self._alarm(job, day, times.gate - now)
         with suppress(httpx.HTTPStatusError, ObjectNotFound):  # a changed schedule deletes its coming runs
             self._name_coming_runs()
 
@@ -70,27 +75,32 @@ class Supervisor:
         for problem in notify(self._operations, f"bidflow: {subject}", body):
             self._say(problem)
 
-    def _catch_up(self, day: dt.date, due: dt.datetime) -> None:
-        """Started after the bid's time and before the gate: make today's bid now."""
-        bid = next(deployment for deployment, job in self._served.jobs.items() if job == "bid")
+    def _catch_up(self, job: str, day: dt.date, due: dt.datetime) -> None:
+        """Started after a bid's time and before its gate: make it now."""
+        own = next(deployment for deployment, its in self._served.jobs.items() if its == job)
         unfinished = self._runs((StateType.SCHEDULED, *_STARTED))
-        if self._is_published(day) or any(r.deployment_id == bid and r.expected_start_time == due for r in unfinished):
+        if not self._is_wanted(job, day) or any(
+            r.deployment_id == own and r.expected_start_time == due for r in unfinished
+        ):
             return
-        name = f"{self._name} bid {day}"
-        self._client.create_flow_run_from_deployment(bid, state=Scheduled(scheduled_time=due), name=name)
-        self._say(f"{name} was due at {self._operations.bid_time:%H:%M} and the gate is still open: starting it now.")
+        name = f"{self._name} {job} {day}"
+        self._client.create_flow_run_from_deployment(own, state=Scheduled(scheduled_time=due), name=name)
+        self._say(f"{name} was due at {due.astimezone(MADRID):%H:%M} and the gate is still open: starting it now.")
 
-    def _alarm(self, day: dt.date, left: dt.timedelta) -> None:
+    def _alarm(self, job: str, day: dt.date, left: dt.timedelta) -> None:
         running = any(
-            self._served.jobs[r.deployment_id] == "bid" for r in self._runs((StateType.RUNNING,)) if r.deployment_id
+            self._served.jobs[r.deployment_id] == job for r in self._runs((StateType.RUNNING,)) if r.deployment_id
         )
-        if not running and not self._is_published(day):
+        if not running and self._is_wanted(job, day):
             minutes = int(left.total_seconds() // 60)
-            self.tell(f"{self._name} has no bid for {day}", f"The gate closes in {minutes} minutes.")
+            self.tell(f"{self._name} has no {job} for {day}", f"The gate closes in {minutes} minutes.")
 
-    def _is_published(self, day: dt.date) -> bool:
+    def _is_wanted(self, job: str, day: dt.date) -> bool:
+        """Whether its offers are still to be made. A day with no bid has nothing to re-bid."""
         # Not through the publishing lock, which a hung run may hold.
-        return (Outputs(self._served.out, self._name).root / str(day) / "offers.csv").is_file()
+        folder = Outputs(self._served.out, self._name).root / str(day)
+        is_made = (folder / BIDDING_JOBS[job].path("offers.csv")).is_file()
+        return not is_made and (BIDDING_JOBS[job] == DAY_AHEAD or (folder / "offers.csv").is_file())
 
     def _report_finished_runs(self, now: dt.datetime) -> None:
         for run in self._runs(_FINISHED, end_time={"after_": self._reported_until - dt.timedelta(minutes=5)}):

@@ -62,7 +62,7 @@ def artifact_key(portfolio_name: str, job: str, kind: str) -> str:
     words = re.findall(r"[a-z0-9]+", plain)
     if "-".join(words) != portfolio_name:
         words.append(f"{zlib.crc32(portfolio_name.encode()):08x}")
-    return "-".join([*words, job, kind])
+    return "-".join([*words, job.replace("_", "-"), kind])
 
 
 def as_text(text: str) -> str:

@@ -8,11 +8,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TypeVar
 
 from prefect import get_run_logger
 
-from ...models.calendar import MADRID, ONE_DAY, Day, in_utc
+from ...deployments.schedules import Timetable
+from ...models.auctions import DAY_AHEAD, Auction
+from ...models.calendar import MADRID
 from ...models.errors import BidflowError, MissingDataError
 from ...models.portfolio.schema import Portfolio
 from ...tasks.notify import notify
@@ -39,24 +42,21 @@ class Watch:
     portfolio: Portfolio
     date: dt.date
     live: bool
+    auction: Auction = DAY_AHEAD
     undelivered: list[str] = field(default_factory=list)  # why a notification did not arrive
 
     @property
-    def cut_off(self) -> dt.datetime:
-        return self.portfolio.operations.cut_off(self.date)
-
-    @property
-    def gate(self) -> dt.datetime:
-        return Day.of(self.date).gate
+    def times(self) -> Timetable:
+        return Timetable.of(self.portfolio, self.auction, self.date)
 
     @property
     def is_late(self) -> bool:
-        return now() >= self.gate
+        return now() >= self.times.gate
 
     @property
     def is_due(self) -> bool:
         """Before this, missing data is not late: a run started by hand the evening before should not hang."""
-        return now() >= in_utc(self.date - ONE_DAY, self.portfolio.operations.bid_time) - EARLIEST_BEFORE_BID_TIME
+        return now() >= self.times.start - EARLIEST_BEFORE_BID_TIME
 
     def keep_trying(self, attempt: Callable[[], T]) -> T:
         """Repeats the attempt while data is late or a source is down. The last try starts at the cut-off."""
@@ -64,11 +64,11 @@ class Watch:
             try:
                 return attempt()
             except (MissingDataError, SourceError) as error:
-                left_s = (self.cut_off - now()).total_seconds()
+                left_s = (self.times.cut_off - now()).total_seconds()
                 if not (self.live and self.is_due and left_s > 0):
                     raise
                 wait_s = min(60 * self.portfolio.operations.retry_minutes, left_s)
-                message = f"{error}\nTrying again in {wait_s:.0f} s, until the cut-off at {_clock(self.cut_off)}."
+                message = f"{error}\nTrying again in {wait_s:.0f} s, until the cut-off at {_clock(self.times.cut_off)}."
             get_run_logger().warning(message)
             say(message)
             sleep(wait_s)
@@ -76,11 +76,11 @@ class Watch:
     @contextmanager
     def alarm(self) -> Iterator[None]:
         """Tells people if the run is still going half-way from the cut-off to the gate, as behind a hung solver."""
-        wait_s = (self.portfolio.operations.alarm(self.date) - now()).total_seconds()
+        wait_s = (self.times.alarm - now()).total_seconds()
         if not (self.live and self.is_due and wait_s > 0):
             yield
             return
-        body = f"The run is still going and has published nothing. The gate closes at {_clock(self.gate)}."
+        body = f"The run is still going and has published nothing. The gate closes at {_clock(self.times.gate)}."
         timer = threading.Timer(wait_s, self.tell, ("is not ready", body))
         timer.daemon = True
         timer.start()
@@ -89,8 +89,12 @@ class Watch:
         finally:
             timer.cancel()
 
+    def tell_if_late(self, scheduled_for: dt.datetime, folder: Path | None) -> None:
+        if self.is_late and self.live and scheduled_for < self.times.gate:
+            self.tell("is LATE", f"It was published after the gate had closed: {folder}")
+
     def tell(self, what: str, body: str) -> None:
-        subject = f"bidflow: {self.portfolio.name} bid {self.date} {what}"
+        subject = f"bidflow: {self.portfolio.name} {self.auction.folder or 'bid'} {self.date} {what}"
         self.undelivered += notify(self.portfolio.operations, subject, body)
 
 

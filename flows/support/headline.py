@@ -10,7 +10,7 @@ from ...models.settlement.reliability import measure_reliability
 from ...models.settlement.settle import Settlement
 from ...tasks.outputs.day_files import marks_of
 from ...tasks.outputs.record import PublishedDay
-from ...tasks.reports.wording import SIMULATED_NOTE, account_name, money_view
+from ...tasks.reports.wording import SIMULATED_NOTE, account_name, job_name, left_out_note, money_view
 from .recap import Recap, euros
 
 
@@ -20,6 +20,7 @@ def bid_recap(bid: Bid, folder: Path, more_notes: Sequence[str] = ()) -> Recap:
     tail = f"{100 * portfolio.risk.tail_share:g}%"
     figures = [
         (f"Expected {word}", euros(sign * risk.expected_profit_eur)),
+        *([] if risk.gain_eur is None else [("  Gain from these offers", euros(risk.gain_eur))]),
         (f"{word.capitalize()} at the {tail} tail (VaR)", euros(sign * risk.var_eur)),
         (f"Mean of the worst {tail} (CVaR)", euros(sign * risk.cvar_eur)),
         *_reliability(risk.settlement, "Expected energy not supplied"),
@@ -30,6 +31,7 @@ def bid_recap(bid: Bid, folder: Path, more_notes: Sequence[str] = ()) -> Recap:
         (bid.simulated, SIMULATED_NOTE),
         (bid.fallback, f"This is a fallback: it repeats the last known day, at any price. Why: {bid.fallback}"),
         (bid.late, "These offers were made after their auction closed."),
+        (bid.left_out, left_out_note(bid)),
         (any(bid.states.values()), bid.state_source),
         (
             portfolio.needs_rebid and not bid.is_rebid,
@@ -37,7 +39,7 @@ def bid_recap(bid: Bid, folder: Path, more_notes: Sequence[str] = ()) -> Recap:
         ),
     ]
     return Recap(
-        f"{portfolio.name}: {'re-bid' if bid.is_rebid else 'bid'} for {bid.day.date}",
+        f"{portfolio.name}: {job_name(bid)} for {bid.day.date}",
         figures,
         bid.warnings,
         [*(note for applies, note in notes if applies), *more_notes],

@@ -47,7 +47,9 @@ class Study:
         """The day as the daily bid would see it, starting state included."""
         portfolio, day, run = self.portfolio, inputs.day(self.date), self.run
         known = run(Step.VALIDATE, know, inputs.as_of(day.gate), portfolio, day, self.findings)
-        start = run(Step.STATE, start_for_bid, self.outputs, portfolio, self.date, known, inputs.simulated)
+        start = run(
+            Step.STATE, start_for_bid, self.outputs, portfolio, self.date, inputs.as_of(day.gate), inputs.simulated
+        )
         self.findings.warnings[:0] = start.warnings
         return Situation(portfolio, day, known, start.states), start
 

@@ -62,6 +62,10 @@ def default_day(job: str, portfolio: Portfolio) -> dt.date:
     return day_for(portfolio, job, scheduled_for())
 
 
+def rebid_job(auction: int) -> str:
+    return "rebid" if auction == 1 else f"rebid_{auction}"
+
+
 def run_name(job: str) -> Callable[[], str]:
     """Names a flow's runs by portfolio and day."""
 
@@ -73,6 +77,7 @@ def run_name(job: str) -> Callable[[], str]:
             return f"{job} of an unreadable portfolio"
         if "first" in given:
             return f"{portfolio.name} {job} {given['first']} to {given['last']}"
-        return f"{portfolio.name} {job} {given.get('day') or default_day(job, portfolio)}"
+        own = rebid_job(given["auction"]) if "auction" in given else job
+        return f"{portfolio.name} {own} {given.get('day') or default_day(own, portfolio)}"
 
     return name

@@ -171,9 +171,9 @@ class Asset(Section):
         """Physical faults in a plan or a delivery, found without the code that made it."""
         raise NotImplementedError
 
-    def recheck_reserve(self, day: Day, trace: Trace, backing_h: float) -> Iterator[str]:
-        """Faults in how a plan backs the reserve that the asset holds."""
-        return iter(())
+    def reserve_room_mw(self, day: Day, trace: Trace, backing_h: float) -> tuple[Floats, Floats]:
+        """How far up and down from a plan's or a delivery's power it could go, and stay for `backing_h`."""
+        raise NotImplementedError
 
 
 TOLERANCE = 1e-3

@@ -174,17 +174,13 @@ class Battery(Asset):
             taken_mwh = np.cumsum(-change_mwh.clip(max=0), axis=1)
             yield from within("energy cycled", taken_mwh, 0, self.max_cycles * (self.energy_mwh - self.min_mwh))
 
-    def recheck_reserve(self, day: Day, trace: Trace, backing_h: float) -> Iterator[str]:
+    def reserve_room_mw(self, day: Day, trace: Trace, backing_h: float) -> tuple[Floats, Floats]:
         power_mw, level_mwh, share = trace["power_mw"], trace["energy_mwh"], self.availability(day)
-        up_mw, down_mw = trace["headroom_mw"], trace["footroom_mw"]
-        yield from within("power under a full upward call", power_mw + up_mw, -np.inf, self.discharge_mw * share)
-        yield from within("power under a full downward call", power_mw - down_mw, -self.charge_mw * share, np.inf)
-        yield from within(
-            "energy after a call", level_mwh - up_mw * backing_h / self.discharge_efficiency, self.min_mwh, np.inf
-        )
-        yield from within(
-            "energy after a call", level_mwh + down_mw * backing_h * self.charge_efficiency, 0, self.energy_mwh
-        )
+        up_mw, down_mw = self.discharge_mw * share - power_mw, self.charge_mw * share + power_mw
+        if backing_h:
+            up_mw = np.minimum(up_mw, (level_mwh - self.min_mwh) * self.discharge_efficiency / backing_h)
+            down_mw = np.minimum(down_mw, (self.energy_mwh - level_mwh) / self.charge_efficiency / backing_h)
+        return up_mw, down_mw
 
 
 class _BatteryOperator(Operator):

@@ -12,7 +12,7 @@ from ..planning.offers import Offers
 from ..planning.plan import Plan
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
-from .risk import Risk
+from .risk import Risk, counted_at
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,12 @@ class Bid:
     @property
     def is_rebid(self) -> bool:
         return self.auction > DAY_AHEAD
+
+    @property
+    def left_out(self) -> list[Auction]:
+        """The auctions still to come that its expected profit and risk do not count."""
+        counted = counted_at(self.portfolio, self.auction).intraday_auctions
+        return [auction for auction in self.portfolio.intraday_auctions if auction not in counted]
 
     @property
     def scenarios(self) -> ScenarioSet:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from ..arrays import Floats
 from ..assets.base import States
+from ..auctions import DAY_AHEAD, Auction
 from ..forecast.protocol import Forecast
-from ..planning.offers import Offers
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import tail_figures
-from ..settlement.settle import Settlement, settle
+from ..settlement.settle import Bids, Settlement, settle
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class Risk:
     var_eur: float
     cvar_eur: float
     settlement: Settlement
+    gain_eur: float | None = None  # what a re-bid is expected to add, against making none
 
     def mean(self, values: Floats) -> float:
         """The expectation of one of the settlement's figures."""
@@ -31,17 +32,21 @@ class Risk:
         return sum((self.mean(kg) for kg in self.settlement.emissions_kg.values()), 0.0)
 
 
-def measure_risk(
-    portfolio: Portfolio,
-    offers: Offers,
-    states: States,
-    forecast: Forecast,
-    firm: Offers | None = None,
-    day_ahead_eur_mwh: Floats | None = None,
-) -> Risk:
-    """The morning's risk, or with `firm` and the auction's prices, the risk that is left after a re-bid."""
-    fresh = forecast.fresh(day_ahead_eur_mwh)
-    settlement = settle(portfolio, offers, states, fresh, forecast, firm or "planned")
-    profit_eur = settlement.profit_eur
-    var_eur, cvar_eur = tail_figures(profit_eur, fresh.probability, portfolio.risk.tail_share)
-    return Risk(float(fresh.probability @ profit_eur), var_eur, cvar_eur, settlement)
+def counted_at(portfolio: Portfolio, auction: Auction) -> Portfolio:
+    """The portfolio with only the auctions that this gate's figures count. The morning's count one intraday auction."""
+    return portfolio.trading_up_to(
+        auction if auction > DAY_AHEAD else min(portfolio.intraday_auctions, default=auction)
+    )
+
+
+def measure_risk(portfolio: Portfolio, bids: Bids, states: States, forecast: Forecast) -> Risk:
+    """The whole day's risk as it stands at the gate of the last of `bids`."""
+    auction, fresh = max(bids), forecast.fresh()
+    portfolio = counted_at(portfolio, auction)
+    settlement = settle(portfolio, bids, states, fresh, forecast, with_planned_rebid=auction == DAY_AHEAD)
+    var_eur, cvar_eur = tail_figures(settlement.profit_eur, fresh.probability, portfolio.risk.tail_share)
+    expected_eur, gain_eur = float(fresh.probability @ settlement.profit_eur), None
+    if earlier := {before: offers for before, offers in bids.items() if before < auction}:
+        without = settle(portfolio, earlier, states, fresh, forecast)
+        gain_eur = expected_eur - float(fresh.probability @ without.profit_eur)
+    return Risk(expected_eur, var_eur, cvar_eur, settlement, gain_eur)

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
-import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..auctions import AUCTIONS, DAY_AHEAD, Auction
 from ..calendar import Day
 from ..forecast.build import last_known_day, make_forecast
 from ..forecast.protocol import Fit, Forecast
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
-from ..series import DAY_AHEAD_PRICE, INTRADAY_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
+from ..series import DAY_AHEAD_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE, on_day
 
 Strategy = Literal["stochastic", "point", "naive", "paper", "perfect"]
 STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
@@ -33,10 +33,15 @@ class Approach:
 
 
 def approach(
-    strategy: Strategy, portfolio: Portfolio, known: pd.DataFrame, forecast: Forecast, actual: ScenarioSet | None = None
+    strategy: Strategy,
+    portfolio: Portfolio,
+    known: pd.DataFrame,
+    forecast: Forecast,
+    auction: Auction = DAY_AHEAD,
+    actual: ScenarioSet | None = None,
 ) -> Approach:
     """`forecast` is the portfolio's own, fitted on `known`. Only `perfect` reads `actual`."""
-    if strategy == "stochastic":
+    if strategy == "stochastic" or (strategy == "paper" and auction > DAY_AHEAD):
         return Approach(strategy, portfolio, forecast, any_price=False)
     if strategy == "paper":
         tree = portfolio.model_copy(update={"scenarios": portfolio.scenarios.model_copy(update={"method": "tree"})})
@@ -50,7 +55,11 @@ def approach(
     if strategy == "perfect":
         assert actual is not None
         return Approach(strategy, exact, _Foresight(forecast, actual), any_price=True)
-    guess = forecast.point() if strategy == "point" else last_known_day(portfolio, known, forecast.day)
+    guess = forecast.point() if strategy == "point" else last_known_day(portfolio, known, forecast.day, auction)
+    if strategy == "naive" and auction > DAY_AHEAD:  # the prices that follow the day-ahead price move along with it
+        error = on_day(known, DAY_AHEAD_PRICE, guess.day) - guess.values[DAY_AHEAD_PRICE]
+        follows = (*(each.price for each in AUCTIONS), SURPLUS_PRICE, SHORTFALL_PRICE)
+        guess = replace(guess, values={name: path + error * (name in follows) for name, path in guess.values.items()})
     return Approach(strategy, exact, _OneGuess(forecast, guess), any_price=True)
 
 
@@ -76,22 +85,14 @@ class _OneGuess:
     def scenarios(self) -> ScenarioSet:
         return self.guess
 
-    def fresh(self, day_ahead_eur_mwh: Floats | None = None) -> ScenarioSet:
-        return self.forecast.fresh(day_ahead_eur_mwh)
+    def fresh(self) -> ScenarioSet:
+        return self.forecast.fresh()
 
     def point(self) -> ScenarioSet:
         return self.forecast.point()
 
     def given_prices(self, day_ahead_eur_mwh: Floats) -> ScenarioSet:
         return self.forecast.given_prices(day_ahead_eur_mwh)
-
-    def after_auction(self, day_ahead_eur_mwh: Floats) -> ScenarioSet:
-        """The same guess, with the prices that follow the day-ahead price moved along with it."""
-        error = np.ravel(day_ahead_eur_mwh) - self.guess.values[DAY_AHEAD_PRICE]
-        follows = (DAY_AHEAD_PRICE, INTRADAY_PRICE, SURPLUS_PRICE, SHORTFALL_PRICE)
-        return ScenarioSet.single(
-            self.day, {name: path + error * (name in follows) for name, path in self.guess.values.items()}
-        )
 
     def table(self) -> pd.DataFrame:
         return self.forecast.table()
@@ -100,7 +101,7 @@ class _OneGuess:
 class _Foresight(_OneGuess):
     """Knows the outcome at every stage."""
 
-    def fresh(self, day_ahead_eur_mwh: Floats | None = None) -> ScenarioSet:
+    def fresh(self) -> ScenarioSet:
         return self.guess
 
     def point(self) -> ScenarioSet:

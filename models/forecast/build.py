@@ -27,12 +27,13 @@ def make_forecast(
 ) -> Forecast:
     """The day's forecast from a table already cut to what the auction's gate knows."""
     forecasts = {"paths": PathForecast, "tree": _TreeForecast, "history": _HistoryForecast}
+    method = "paths" if auction > DAY_AHEAD else method  # the other methods shape only the morning's plan
     return forecasts[method or portfolio.scenarios.method](portfolio, History(table, day, auction))
 
 
-def last_known_day(portfolio: Portfolio, table: pd.DataFrame, day: Day) -> ScenarioSet:
+def last_known_day(portfolio: Portfolio, table: pd.DataFrame, day: Day, auction: Auction = DAY_AHEAD) -> ScenarioSet:
     """One scenario in which each series repeats its own last whole day."""
-    return past_days(portfolio, History(table, day), 1, same_days=False)
+    return past_days(portfolio, History(table, day, auction), 1, same_days=False)
 
 
 class _TreeForecast(PathForecast):

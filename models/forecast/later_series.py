@@ -56,8 +56,10 @@ def find_later_series(portfolio: Portfolio, history: History, *, energy_as_sprea
     if portfolio.imbalance.assumed_spread is None:
         names = (series.SURPLUS_PRICE, series.SHORTFALL_PRICE)
         found.append(read(names, "imbalance", is_spread=True, is_auction=False))
-    if portfolio.intraday:
-        found.append(read((series.INTRADAY_PRICE,), "intraday", is_spread=True, is_auction=True))
+    for auction in [auction for auction in portfolio.intraday_auctions if auction >= history.auction][:1]:
+        found.append(read((auction.price,), "intraday", is_spread=True, is_auction=True))
+        past = found[-1].past
+        past[np.isfinite(past).any(axis=(1, 2)), : auction.first_hour] = 0
     if portfolio.reserve:
         both_ways = product(portfolio, history.day) == "up_down"
         for name in (series.RESERVE_UP_PRICE, series.RESERVE_DOWN_PRICE)[: 1 + both_ways]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
@@ -10,13 +11,17 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..auctions import DAY_AHEAD, Auction
 from ..calendar import Day
+from ..inputs.needs import NO_RESULTS
+from ..inputs.results import known_results
 from ..portfolio.schema import Portfolio
 from ..scenarios.sampling import generator, mirrored_normals
 from ..scenarios.scenario_set import ScenarioSet, Source
 from ..series import DAY_AHEAD_PRICE
 from . import copula
 from .history import History
+from .intraday_price import IntradayPriceModel, no_result_chance
 from .later_prices import LaterPriceModel
 from .later_series import find_later_series, with_assumed_spread
 from .output import OutputModel, Scores
@@ -25,7 +30,9 @@ from .protocol import Fit
 
 FRESH_SCENARIOS = 500
 OUTPUT_LEVELS = 5
-REBID_RESERVE_PATHS, REBID_DRAWS = 10, 8
+REBID_PATHS, REBID_DRAWS = 10, 8
+_FRESH_REBID_PATHS = 25
+_PATHS_PER_NO_RESULT = 6
 _SUMMARY_DRAWS = 1000
 
 
@@ -47,10 +54,12 @@ def path_count(portfolio: Portfolio, day: Day) -> int:
     return 80 if hourly or _is_wind_and_pv_alone(portfolio) else 30
 
 
-def fresh_path_count(portfolio: Portfolio) -> int:
+def fresh_path_count(portfolio: Portfolio, auction: Auction) -> int:
     """The price paths among the fresh scenarios. Each costs a re-plan, unless there is nothing to re-plan."""
-    if _is_wind_and_pv_alone(portfolio):
+    if _is_wind_and_pv_alone(portfolio) and (auction > DAY_AHEAD or not portfolio.needs_rebid):
         return FRESH_SCENARIOS
+    if auction > DAY_AHEAD:
+        return _FRESH_REBID_PATHS
     return 50 if _has_thermal(portfolio) else 100
 
 
@@ -58,35 +67,40 @@ class PathForecast:
     """See `Forecast` for what each method promises."""
 
     def __init__(self, portfolio: Portfolio, history: History) -> None:
-        self.day = history.day
-        self._portfolio = portfolio
+        self.day, self._auction, self._portfolio = history.day, history.auction, portfolio
         self._price = PriceModel(history, portfolio.scenarios.price_distribution)
         self._output = OutputModel(portfolio, history, self._price.past_scores)
+        is_morning = self._auction == DAY_AHEAD
+        self._results = {} if is_morning else known_results(history.table, portfolio, self.day)
         self._later = [
             LaterPriceModel(later, history, self._price.past_signals, self._output.past_surprise)
             for later in find_later_series(portfolio, history)
+            if (is_morning or later.source != "intraday") and later.names[0] not in self._results
         ]
-        self.fits: Sequence[Fit] = [*self._price.fits, *self._output.fits]
+        # The morning's plan counts on the first auction that has a result, among those for the same hours.
+        traded = [auction for auction in portfolio.intraday_auctions if is_morning or auction == self._auction]
+        self._open = traded[0] if traded else None
+        self._chance = (
+            no_result_chance(history, [a for a in traded if a.first_hour == traded[0].first_hour]) if traded else 0.0
+        )
+        self._intraday = IntradayPriceModel(history) if self._open == self._auction else None
+        self.fits: Sequence[Fit] = [
+            *self._price.fits,
+            *self._output.fits,
+            *(self._intraday.fits if self._intraday else ()),
+        ]
         self.notes: Sequence[str] = list(dict.fromkeys([*self._price.notes, *self._output.notes]))
 
     def scenarios(self) -> ScenarioSet:
-        rng = self._generator("scenarios")
-        prices = self._price.sample(path_count(self._portfolio, self.day), rng)
-        return self._to_plan_on(prices, self._portfolio.scenarios.draws, rng)
+        rng, paths, draws = self._generator("scenarios"), REBID_PATHS, REBID_DRAWS
+        if self._auction == DAY_AHEAD:
+            paths, draws = path_count(self._portfolio, self.day), self._portfolio.scenarios.draws
+        return self._allowing_no_result(self._to_plan_on(self._day_ahead(paths, rng), draws, rng), paths)
 
-    def after_auction(self, day_ahead_eur_mwh: Floats) -> ScenarioSet:
-        paths, draws = REBID_RESERVE_PATHS, REBID_DRAWS
-        if self._portfolio.reserve is None:
-            paths, draws = 1, paths * draws
-        return self._to_plan_on(np.tile(day_ahead_eur_mwh, (paths, 1)), draws, self._generator("after auction"))
-
-    def fresh(self, day_ahead_eur_mwh: Floats | None = None) -> ScenarioSet:
-        rng, paths = self._generator("fresh"), fresh_path_count(self._portfolio)
-        if day_ahead_eur_mwh is None:
-            prices = self._price.sample(paths, rng)
-        else:
-            prices = np.tile(day_ahead_eur_mwh, (paths if self._portfolio.reserve else 1, 1))
-        return self._as_it_may_happen(prices, FRESH_SCENARIOS // len(prices), rng)
+    def fresh(self) -> ScenarioSet:
+        rng, paths = self._generator("fresh"), fresh_path_count(self._portfolio, self._auction)
+        drawn = self._as_it_may_happen(self._day_ahead(paths, rng), FRESH_SCENARIOS // paths, rng)
+        return self._allowing_no_result(drawn, paths)
 
     def given_prices(self, day_ahead_eur_mwh: Floats) -> ScenarioSet:
         prices = np.atleast_2d(day_ahead_eur_mwh)
@@ -95,11 +109,17 @@ class PathForecast:
 
     def point(self) -> ScenarioSet:
         means = {name: self._summary.mean(name) for name in self._summary.values}
+        if self._intraday:
+            means[self._auction.price] = np.where(
+                self._auction.covers(self.day), self._intraday.mean()[0], means[DAY_AHEAD_PRICE]
+            )
         return ScenarioSet.single(self.day, with_assumed_spread(self._portfolio, means))
 
     def table(self) -> pd.DataFrame:
         parts = []
         for name, values in self._summary.values.items():
+            if name in NO_RESULTS:
+                continue
             p05, p50, p95 = np.quantile(values, [0.05, 0.5, 0.95], axis=0)
             figures = {"mean": values.mean(axis=0), "p05": p05, "p50": p50, "p95": p95}
             rounded = {column: figure.round(3) + 0.0 for column, figure in figures.items()}
@@ -109,10 +129,21 @@ class PathForecast:
     @cached_property
     def _summary(self) -> ScenarioSet:
         rng = self._generator("summary")
-        return self._as_it_may_happen(self._price.sample(_SUMMARY_DRAWS, rng), 1, rng)
+        return self._as_it_may_happen(self._day_ahead(_SUMMARY_DRAWS, rng), 1, rng)
 
     def _generator(self, purpose: str) -> np.random.Generator:
-        return generator(self._portfolio.scenarios.seed, self.day, purpose)
+        return generator(self._portfolio.scenarios.seed, self.day, self._auction.path(purpose))
+
+    def _day_ahead(self, paths: int, rng: np.random.Generator) -> Floats:
+        if self._auction == DAY_AHEAD:
+            return self._price.sample(paths, rng)
+        return np.tile(self._results[DAY_AHEAD_PRICE], (paths, 1))
+
+    def _allowing_no_result(self, scenarios: ScenarioSet, paths: int) -> ScenarioSet:
+        if self._open is None:
+            return scenarios
+        source, copies = "result" if self._intraday else "day_ahead", math.ceil(paths / _PATHS_PER_NO_RESULT)
+        return scenarios.allowing_no_result(self._open, self._chance, source, copies)
 
     def _to_plan_on(self, prices: Floats, draws: int, rng: np.random.Generator) -> ScenarioSet:
         """Later prices are expectations here: a few noisy draws of them would only mislead the optimiser."""
@@ -139,7 +170,11 @@ class PathForecast:
         count = len(prices) * draws
         path, scenario = np.repeat(np.arange(len(prices)), draws), np.arange(count)
         signals, surprise = self._price.signals(prices)[path], self._output.surprise(scores, count)
-        values = {DAY_AHEAD_PRICE: prices[path]}
+        values = {name: np.tile(known, (count, 1)) for name, known in self._results.items()}
+        values[DAY_AHEAD_PRICE] = prices[path]
+        if self._intraday and rng:
+            sampled = self._intraday.sample(len(prices), rng)
+            values[self._auction.price] = np.where(self._auction.covers(self.day), sampled, prices)[path]
         mixes: dict[bool, Floats] = {}
         for model in self._later:
             by_path = model.series.source == "reserve"
@@ -157,8 +192,8 @@ class PathForecast:
         outcomes: dict[Source, np.ndarray] = {"day_ahead": np.zeros_like(path) if known_prices else path}
         outcomes |= {need.source: scenario for need in self._portfolio.uncertain}
         outcomes["imbalance"] = scenario
-        if self._portfolio.intraday:
-            outcomes["intraday"] = scenario
+        if self._open:
+            outcomes |= {"result": path} if self._intraday else {"intraday": scenario}
         if self._portfolio.reserve:
             outcomes["reserve"] = path
         return ScenarioSet(self.day, np.full(count, 1 / count), values, outcomes)

@@ -25,7 +25,7 @@ class Fit:
 
 
 class Forecast(Protocol):
-    """One delivery day's distributions. Every method is seeded: the same call gives the same answer."""
+    """One delivery day's distributions at one gate. Every method is seeded: the same call gives the same answer."""
 
     @property
     def day(self) -> Day: ...
@@ -39,11 +39,11 @@ class Forecast(Protocol):
         ...
 
     def scenarios(self) -> ScenarioSet:
-        """The set that the morning's model is solved on."""
+        """The set that the gate's model is solved on. Results that are in are the same in all its scenarios."""
         ...
 
-    def fresh(self, day_ahead_eur_mwh: Floats | None = None) -> ScenarioSet:
-        """Draws that no optimiser sees, grouped under few price paths (under the given one, once it is known)."""
+    def fresh(self) -> ScenarioSet:
+        """Draws that no optimiser sees, grouped under few price paths."""
         ...
 
     def point(self) -> ScenarioSet:
@@ -56,10 +56,6 @@ class Forecast(Protocol):
         Scenarios come path by path, the same few for each, with the same probabilities: evenly spread levels of
         output and load. Imbalance, reserve and intraday prices are their expectations given the path.
         """
-        ...
-
-    def after_auction(self, day_ahead_eur_mwh: Floats) -> ScenarioSet:
-        """The set that a re-bid is solved on: this one price path, and reserve price paths with draws under each."""
         ...
 
     def table(self) -> pd.DataFrame:

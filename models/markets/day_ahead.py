@@ -38,17 +38,20 @@ def range_mw(portfolio: Portfolio, unit: str, day: Day) -> tuple[Floats, Floats]
     return buy_mw, sell_mw
 
 
-def offer(model: DayModel, portfolio: Portfolio, unit: str, states: States) -> list[Any]:
-    """cash = price x sold x hours, with `sold` rising in the price; a purchase is a negative sale"""
-    day = model.day
+def price_curve(portfolio: Portfolio, unit: str, day: Day, states: States) -> Curve:
     # Units that net their deviations get the same steps, or one would carry the detail of another's curve.
     group = next(group for group in portfolio.balance_groups if unit in group)
     prices = portfolio.emissions.price_eur_kg
     merits = [asset.merit(day, states[asset.name], prices) for other in group for asset in portfolio.units[other]]
     # Wind and sun stop paying at their running cost, so no step may lie on both sides of it.
     breaks = tuple(sorted({merit.runs_above_eur_mwh for merit in merits if merit.follows_weather}))
+    return Curve(DAY_AHEAD_PRICE, price_steps(portfolio, merits), breaks=breaks)
+
+
+def offer(model: DayModel, portfolio: Portfolio, unit: str, curve: Curve) -> list[Any]:
+    """cash = price x sold x hours, with `sold` rising in the price; a purchase is a negative sale"""
+    day = model.day
     buy_mw, sell_mw = range_mw(portfolio, unit, day)
-    curve = Curve(DAY_AHEAD_PRICE, price_steps(portfolio, merits), breaks=breaks)
     sold = model.variable(f"{unit}:day_ahead", DAY_AHEAD_RESULT, -buy_mw, sell_mw, curve=curve)
     model.add("profit", "day_ahead", lambda t: day.period_h * sold[t], lambda s: s.values[DAY_AHEAD_PRICE])
     return sold

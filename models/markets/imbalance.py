@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats
+from ..auctions import Auction
 from ..portfolio.markets import Imbalance
 from ..program.day_model import AFTER_AUCTION, REAL_TIME, Data, DayModel, Knowledge
 from ..scenarios.scenario_set import ScenarioSet
@@ -50,7 +51,11 @@ def curtailment_weight(settings: Imbalance, running_cost_eur_mwh: float) -> Data
 
 
 def balance(
-    model: DayModel, portfolio: Portfolio, blocks: Mapping[str, Sequence[AssetBlock]], sold_mw: Mapping[str, list[Any]]
+    model: DayModel,
+    portfolio: Portfolio,
+    blocks: Mapping[str, Sequence[AssetBlock]],
+    sold_mw: Mapping[str, list[Any]],
+    bid_in: Auction | None,
 ) -> None:
     """surplus - shortfall = sum over the units of (power - reserve called - sold)"""
     settings, hours, name = portfolio.imbalance, model.day.period_h, next(iter(blocks))
@@ -78,6 +83,13 @@ def balance(
             lambda t, mw=mw: (settings.spread_weight - 1) * hours * mw[t],
             lambda scenarios, side=side: expected_loss(settings, scenarios, side),
         )
+        if bid_in:  # a deviation must not pay against that auction's price either
+            model.add(
+                "penalty",
+                "imbalance",
+                lambda t, mw=mw: hours * mw[t],
+                lambda s, side=side: (side * (s.values[bid_in.price] - s.values[DAY_AHEAD_PRICE])).clip(0),
+            )
     if len(blocks) > 1:
         for unit, unit_blocks in blocks.items():
             _offer_own_assets(model, settings, unit, unit_blocks, deviation[unit])

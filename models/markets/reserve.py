@@ -12,9 +12,9 @@ from ..arrays import Floats
 from ..calendar import Day
 from ..program.block import Product, ReserveTerms
 from ..program.day_model import AFTER_AUCTION, BEFORE_AUCTION, DAY_AHEAD_RESULT, Curve, DayModel
-from ..series import RESERVE_DOWN_ENERGY_PRICE, RESERVE_DOWN_PRICE, RESERVE_UP_ENERGY_PRICE, RESERVE_UP_PRICE
+from ..series import RESERVE_DOWN_ENERGY_PRICE, RESERVE_UP_ENERGY_PRICE
 from .day_ahead import range_mw
-from .rules import Market
+from .rules import PRICE_SERIES
 
 if TYPE_CHECKING:
     from ..portfolio.schema import Portfolio
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ..scenarios.scenario_set import ScenarioSet
 
 FIRST_UP_DOWN_DAY = dt.date(2024, 11, 20)
-CAPACITY_PRICE: dict[Market, str] = {"reserve_up": RESERVE_UP_PRICE, "reserve_down": RESERVE_DOWN_PRICE}
+PENALTY_MULTIPLE = 1.5  # of the capacity price, on what is awarded and not backed
 _UNBACKED_EUR_MW = 10_000.0  # a re-plan gives up cleared reserve only when it cannot be held at all
 
 
@@ -57,9 +57,12 @@ def offer(
     terms: ReserveTerms,
     unit: str,
     blocks: Sequence[AssetBlock],
-    sold_mw: list[Any],
+    sold_mw: Sequence[list[Any]],
 ) -> None:
-    """cash = capacity price x held, per period, + energy price x called x hours; energy sold + reserve <= the unit"""
+    """cash = capacity price x held, per period, + energy price x called x hours; energy sold + reserve <= the unit
+
+    `sold_mw` has each energy position that the reserve must fit on top of.
+    """
     buy_mw, sell_mw = range_mw(portfolio, unit, model.day)
     # Only an outage declared after the auction can put the cleared energy itself out of range.
     oversold = model.variable(f"{unit}:oversold", DAY_AHEAD_RESULT)
@@ -67,7 +70,7 @@ def offer(
     given = BEFORE_AUCTION if terms.product == "spinning" else DAY_AHEAD_RESULT
     held = {}
     for market in terms.markets:
-        price = CAPACITY_PRICE[market]
+        price = PRICE_SERIES[market]
         sold = model.variable(f"{unit}:{market}", AFTER_AUCTION, curve=Curve(price, terms.price_steps, given))
         unbacked = model.variable(f"{unit}:{market}_unbacked", AFTER_AUCTION, 0.0, 0.0)
         held[market] = model.each(lambda t, sold=sold, unbacked=unbacked: sold[t] - unbacked[t])
@@ -75,7 +78,8 @@ def offer(
         model.add("penalty", "reserve", lambda t, unbacked=unbacked: _UNBACKED_EUR_MW * unbacked[t])
     up, hours = held["reserve_up"], model.day.period_h
     model.constrain(f"{unit}:up_backed", lambda t: up[t] == sum(b.count * b.up_mw[t] for b in blocks))
-    model.constrain(f"{unit}:up_range", lambda t: sold_mw[t] + up[t] - oversold[t] <= sell_mw[t])
+    for k, mw in enumerate(sold_mw):
+        model.constrain(f"{unit}:up_range_{k}", lambda t, mw=mw: mw[t] + up[t] - oversold[t] <= sell_mw[t])
     if terms.up_share:
         model.add(
             "profit", "reserve", lambda t: terms.up_share * hours * up[t], lambda s: s.values[RESERVE_UP_ENERGY_PRICE]
@@ -84,7 +88,8 @@ def offer(
         return
     down = held.get("reserve_down", up)
     model.constrain(f"{unit}:down_backed", lambda t: down[t] == sum(b.count * b.down_mw[t] for b in blocks))
-    model.constrain(f"{unit}:down_range", lambda t: sold_mw[t] - down[t] + oversold[t] >= -buy_mw[t])
+    for k, mw in enumerate(sold_mw):
+        model.constrain(f"{unit}:down_range_{k}", lambda t, mw=mw: mw[t] - down[t] + oversold[t] >= -buy_mw[t])
     if terms.down_share:
         model.add(
             "profit",

@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..assets.base import Asset, States
+from ..auctions import FIRST_INTRADAY
 from ..markets import day_ahead, imbalance, intraday, reserve
 from ..program.block import AssetBlock, Terms
 from ..program.day_model import STAGES, DayModel
 from ..program.expansion import Overrides
+from ..program.template import Template
 from ..scenarios.scenario_set import ScenarioSet
 
 if TYPE_CHECKING:
     from ..portfolio.schema import Portfolio
+
+_KEPT_TEMPLATES = 4
+_templates: dict[Hashable, Template] = {}
 
 
 def leaders(portfolio: Portfolio, states: States, overrides: Overrides) -> dict[str, str]:
@@ -42,6 +48,17 @@ def leaders(portfolio: Portfolio, states: States, overrides: Overrides) -> dict[
     return {asset.name: first.setdefault(identity(asset), asset.name) for asset in portfolio.assets}
 
 
+def template_for(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leader: dict[str, str]) -> Template:
+    """The last few are kept: a day's re-plans meet the same model again and again, with other data."""
+    shape = scenarios.day, scenarios.auction, reserve.terms(portfolio, scenarios)
+    key = portfolio.model_dump_json(), shape, repr((states, leader))
+    template = _templates.pop(key, None) or Template(assemble(portfolio, scenarios, states, leader))
+    _templates[key] = template
+    for oldest in list(_templates)[:-_KEPT_TEMPLATES]:
+        _templates.pop(oldest, None)
+    return template
+
+
 def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leader: dict[str, str]) -> DayModel:
     model = DayModel(scenarios.day)
     terms = reserve.terms(portfolio, scenarios)
@@ -54,7 +71,7 @@ def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leade
         portfolio.emissions.price_eur_kg,
         partial(imbalance.curtailment_weight, portfolio.imbalance),
     )
-    counts = Counter(leader.values())
+    counts, auction = Counter(leader.values()), intraday.open_auction(portfolio, scenarios)
     blocks: dict[str, list[AssetBlock]] = {}
     sold_mw = {}
     for unit, assets in portfolio.units.items():
@@ -63,13 +80,20 @@ def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leade
             if asset.name in counts:
                 blocks[unit].append(AssetBlock(model, shared, asset, states[asset.name], counts[asset.name]))
                 asset.plan(blocks[unit][-1])
-        sold_mw[unit] = day_ahead.offer(model, portfolio, unit, states)
-        if portfolio.intraday:
-            sold_mw[unit] = intraday.trade(model, portfolio, unit, sold_mw[unit])
-        if terms:
-            reserve.offer(model, portfolio, terms, unit, blocks[unit], sold_mw[unit])
+        curve = day_ahead.price_curve(portfolio, unit, model.day, states)
+        positions_mw = [day_ahead.offer(model, portfolio, unit, curve)]
+        if auction:
+            assert portfolio.intraday is not None
+            own = replace(curve, price=auction.price, steps=portfolio.intraday.price_steps)
+            at_its_gate = own if auction == scenarios.auction else None
+            positions_mw.append(intraday.trade(model, portfolio, unit, positions_mw[0], auction, at_its_gate))
+        sold_mw[unit] = positions_mw[-1]
+        if terms:  # while reserve is still on offer, it must fit whether or not the trade clears
+            is_sold = scenarios.auction > FIRST_INTRADAY
+            reserve.offer(model, portfolio, terms, unit, blocks[unit], positions_mw[-1:] if is_sold else positions_mw)
     for group in portfolio.balance_groups:
-        imbalance.balance(model, portfolio, {unit: blocks[unit] for unit in group}, sold_mw)
+        bid_in = auction if auction == scenarios.auction else None
+        imbalance.balance(model, portfolio, {unit: blocks[unit] for unit in group}, sold_mw, bid_in)
     every = [block for unit_blocks in blocks.values() for block in unit_blocks]
     _connection(model, portfolio, [block for block in every if block.asset.on_site])
     _direct_supply(model, every)

@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..markets import day_ahead, imbalance, reserve, tails
+from ..auctions import AUCTIONS, DAY_AHEAD, FIRST_INTRADAY, Auction
+from ..errors import MissingDataError
+from ..markets import day_ahead, imbalance, intraday, reserve, tails
 from ..markets.curves import Rise, cleared_mw, cut_to_ticks
-from ..markets.rules import OFFER_COLUMNS, RESERVE_MARKETS, Market
+from ..markets.rules import OFFER_COLUMNS, PRICE_SERIES, RESERVE_MARKETS, Market, Positions
 from ..portfolio.schema import Portfolio
 from ..section import Pollutant
-from ..series import DAY_AHEAD_PRICE, INTRADAY_PRICE, PRICE_TICK, SURPLUS_PRICE
+from ..series import DAY_AHEAD_PRICE, PRICE_TICK, SURPLUS_PRICE
 from .plan import Plan
 
 Shape = tuple[float, list[Rise]]
@@ -30,6 +32,18 @@ class Offers:
     decided: Mapping[str, Sequence[float]] = field(default_factory=dict)  # decisions taken before the auction
     rounding_cost_eur: float = 0.0  # planned profit lost to the market's ticks
 
+    def cleared_mw(self, unit: str, market: Market, values: Mapping[str, Floats]) -> Floats:
+        """The net sale by scenario and period, given the markets' results."""
+        if PRICE_SERIES[market] not in values:
+            if (unit, market) in zip(self.table["unit"], self.table["market"], strict=True):
+                raise MissingDataError(
+                    f"The day's {PRICE_SERIES[market]} is not in yet, so what cleared there is not known. "
+                    "A position is never guessed: run this again once the result is out."
+                )
+            return np.zeros_like(values[DAY_AHEAD_PRICE])
+        void = next((values.get(auction.no_result, 0) for auction in AUCTIONS if auction.market == market), 0)
+        return cleared_mw(self.table, unit, market, values[PRICE_SERIES[market]]) * (1 - void) + 0.0
+
     @property
     def steer_eur_kg(self) -> float:
         return self.decided.get(STEER_KEY, [0.0])[0]
@@ -40,26 +54,34 @@ class Offers:
         return {name: values for name, values in self.decided.items() if name != STEER_KEY}
 
 
-def make_offers(plan: Plan, any_price: bool = False, *, firm: bool = False, steer_eur_kg: float = 0.0) -> Offers:
-    """The morning's offers, or with `firm` a re-bid's. With `any_price`, the planned quantities take any price."""
-    portfolio, day = plan.portfolio, plan.scenarios.day
-    terms, typical = reserve.terms(portfolio, plan.scenarios), _typical_auction(plan)
-    rows = []
+def make_offers(
+    plan: Plan, any_price: bool = False, *, steer_eur_kg: float = 0.0, held: Positions | None = None
+) -> Offers:
+    """The offers for the plan's auction, on top of what is `held`. With `any_price`, its quantities take any price."""
+    portfolio, scenarios, day = plan.portfolio, plan.scenarios, plan.scenarios.day
+    auction, firm = intraday.open_auction(portfolio, scenarios), scenarios.auction > DAY_AHEAD
+    terms = reserve.terms(portfolio, scenarios) if scenarios.auction <= FIRST_INTRADAY else None
+    typical, rows = _typical_auction(plan), []
     for unit in portfolio.units:
-        shapes: dict[Market, Iterator[Shape]] = (
-            {} if firm else {"day_ahead": _day_ahead(plan, unit, any_price, steer_eur_kg)}
-        )
+        own = dict(held or {(unit, "day_ahead"): plan.value(f"{unit}:day_ahead")[typical[0]]})
+        curves: dict[Market, tuple[Iterator[Shape], tuple[Floats, Floats]]] = {}
+        if not firm:
+            curves["day_ahead"] = _day_ahead(plan, unit, any_price, steer_eur_kg), _day_ahead_span_mw(plan, unit)
         for market in terms.markets if terms else ():
-            among = np.arange(len(plan.scenarios)) if terms and terms.product == "spinning" else typical
-            shapes[market] = _reserve(plan, unit, market, among, any_price)
-        if portfolio.intraday:
-            shapes["intraday"] = _intraday(plan, unit, typical, any_price)
-        for market, curves in shapes.items():
-            spans_mw = _spans_mw(plan, unit, market, typical)
-            for t, ((lowest_mw, rises), span_mw) in enumerate(zip(curves, spans_mw, strict=True)):
+            among = np.arange(len(scenarios)) if terms and terms.product == "spinning" else typical
+            most_mw = _reserve_span_mw(plan, unit, market, typical)
+            curves[market] = _reserve(plan, unit, market, among, any_price), (most_mw, most_mw)
+            own[unit, market] = reserve.whole_mw(
+                np.minimum(most_mw, plan.value(f"{unit}:{market}")[typical].max(axis=0))
+            )
+        if auction:
+            room_mw = intraday.room_mw(portfolio, unit, day, auction, own)
+            curves[auction.market] = _intraday(plan, unit, auction, typical, any_price), room_mw
+        for market, (shapes, span_mw) in curves.items():
+            for t, ((lowest_mw, rises), buy_mw, sell_mw) in enumerate(zip(shapes, *span_mw, strict=True)):
                 rows += [
                     (unit, market, side, t + 1, day.labels[t], step, price, mw)
-                    for side, step, price, mw in cut_to_ticks(market, day.date, lowest_mw, rises, span_mw)
+                    for side, step, price, mw in cut_to_ticks(market, day.date, lowest_mw, rises, (buy_mw, sell_mw))
                 ]
     kinds = {"period": int, "step": int, "price": float, "quantity_mw": float}
     table = pd.DataFrame(rows, columns=list(OFFER_COLUMNS)).astype(kinds)
@@ -67,31 +89,32 @@ def make_offers(plan: Plan, any_price: bool = False, *, firm: bool = False, stee
     return Offers(table, decided, rounding_cost_eur(plan, table, firm))
 
 
-def _spans_mw(plan: Plan, unit: str, market: Market, typical: Ints) -> Iterator[tuple[float, float]]:
+def _day_ahead_span_mw(plan: Plan, unit: str) -> tuple[Floats, Floats]:
     """The most that a curve may buy and sell in each period, so that no mix of prices clears more than can be done."""
     portfolio = plan.portfolio
     buy_mw, sell_mw = day_ahead.range_mw(portfolio, unit, plan.scenarios.day)
-    if market == "day_ahead":
-        away_mw = sum(plan.traces[a.name]["power_mw"] * (not a.on_site) for a in portfolio.assets)
-        sold_mw = np.array([plan.value(f"{other}:day_ahead") for other in portfolio.units])
-        for sign, limit_mw, most_mw in (
-            (1, portfolio.grid.max_export_mw, sell_mw),
-            (-1, portfolio.grid.max_import_mw, buy_mw),
-        ):
-            if limit_mw is not None:  # the units share what the plan leaves of the connection
-                furthest_mw = (sign * sold_mw).max(axis=1)
-                room_mw = (limit_mw + np.min(sign * away_mw, axis=0) - furthest_mw.sum(axis=0)).clip(0)
-                own_mw = furthest_mw[list(portfolio.units).index(unit)] + room_mw / len(sold_mw)
-                np.minimum(most_mw, own_mw.clip(0), out=most_mw)
-        return zip(buy_mw, sell_mw, strict=True)
-    most_mw = buy_mw + sell_mw
-    if market != "intraday" and reserve.product(portfolio, plan.scenarios.day) == "up_down":
-        # The two directions clear at their own prices, so their top steps must fit together.
-        up_mw, down_mw = (plan.value(f"{unit}:{name}")[typical] for name in RESERVE_MARKETS)
-        tops_mw = up_mw.max(axis=0) + down_mw.max(axis=0)
-        share = np.divide((up_mw + down_mw).max(axis=0), tops_mw, out=np.ones_like(tops_mw), where=tops_mw > 0)
-        most_mw = share * (up_mw if market == "reserve_up" else down_mw).max(axis=0)
-    return zip(most_mw, most_mw, strict=True)
+    away_mw = sum(plan.traces[a.name]["power_mw"] * (not a.on_site) for a in portfolio.assets)
+    sold_mw = np.array([plan.value(f"{other}:day_ahead") for other in portfolio.units])
+    for sign, limit_mw, most_mw in (
+        (1, portfolio.grid.max_export_mw, sell_mw),
+        (-1, portfolio.grid.max_import_mw, buy_mw),
+    ):
+        if limit_mw is not None:  # the units share what the plan leaves of the connection
+            furthest_mw = (sign * sold_mw).max(axis=1)
+            room_mw = (limit_mw + np.min(sign * away_mw, axis=0) - furthest_mw.sum(axis=0)).clip(0)
+            own_mw = furthest_mw[list(portfolio.units).index(unit)] + room_mw / len(sold_mw)
+            np.minimum(most_mw, own_mw.clip(0), out=most_mw)
+    return buy_mw, sell_mw
+
+
+def _reserve_span_mw(plan: Plan, unit: str, market: Market, typical: Ints) -> Floats:
+    if reserve.product(plan.portfolio, plan.scenarios.day) != "up_down":
+        return np.sum(day_ahead.range_mw(plan.portfolio, unit, plan.scenarios.day), axis=0)
+    # The two directions clear at their own prices, so their top steps must fit together.
+    up_mw, down_mw = (plan.value(f"{unit}:{name}")[typical] for name in RESERVE_MARKETS)
+    tops_mw = up_mw.max(axis=0) + down_mw.max(axis=0)
+    share = np.divide((up_mw + down_mw).max(axis=0), tops_mw, out=np.ones_like(tops_mw), where=tops_mw > 0)
+    return share * (up_mw if market == "reserve_up" else down_mw).max(axis=0)
 
 
 def _typical_auction(plan: Plan) -> Ints:
@@ -167,7 +190,7 @@ def _day_ahead(plan: Plan, unit: str, any_price: bool, steer_eur_kg: float) -> I
 
 def _reserve(plan: Plan, unit: str, market: Market, among: Ints, any_price: bool) -> Iterator[Shape]:
     """The lowest step pays at the lowest sampled price and not at zero, so it is offered halfway between."""
-    name, prices = f"{unit}:{market}", plan.scenarios.values[reserve.CAPACITY_PRICE[market]]
+    name, prices = f"{unit}:{market}", plan.scenarios.values[PRICE_SERIES[market]]
     held_mw = plan.value(name)
     for t in range(plan.scenarios.day.periods):
         steps = _steps(plan, name, t, among)
@@ -175,26 +198,50 @@ def _reserve(plan: Plan, unit: str, market: Market, among: Ints, any_price: bool
         yield 0.0, [(first, held_mw[steps[0][0], t]), *_rises(prices[:, t], held_mw[:, t], steps)]
 
 
-def _intraday(plan: Plan, unit: str, among: Ints, any_price: bool) -> Iterator[Shape]:
-    """A trade is limited to prices that beat leaving it as a deviation, and a sale to those that cover its cost."""
-    scenarios = plan.scenarios.take(among)
-    net_mw = (plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase"))[among[0]]
-    surplus, shortfall = (
+def _intraday(plan: Plan, unit: str, auction: Auction, among: Ints, any_price: bool) -> Iterator[Shape]:
+    """Past its curve, a trade stops where leaving it as a deviation is better, and a sale where it misses its cost."""
+    portfolio, among = plan.portfolio, among[plan.scenarios.has_result(auction)[among]]
+    if not len(among):
+        yield from [(0.0, [])] * plan.scenarios.day.periods
+        return
+    assert portfolio.intraday is not None
+    scenarios, prices, is_curve = (
+        plan.scenarios.take(among),
+        plan.scenarios.values[auction.price],
+        plan.scenarios.auction == auction,
+    )
+    net_mw = plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase")
+    if any_price:
+        yield from ((mw, []) for mw in net_mw[among[0]])
+        return
+    least, most = (
         scenarios.values[DAY_AHEAD_PRICE][0]
-        + side * imbalance.expected_loss(plan.portfolio.imbalance, scenarios, side, frozenset())[0]
+        + side * imbalance.expected_loss(portfolio.imbalance, scenarios, side, frozenset())[0]
         for side in (imbalance.SURPLUS, imbalance.SHORTFALL)
     )
-    portfolio, least = plan.portfolio, surplus
-    for asset in portfolio.units[unit]:
-        merit = asset.merit(scenarios.day, plan.states[asset.name], portfolio.emissions.price_eur_kg)
-        runs = plan.traces[asset.name]["power_mw"][among].max(axis=0) > 1e-6
-        cost = np.minimum(merit.runs_above_eur_mwh, scenarios.mean(INTRADAY_PRICE))
-        least = np.where(runs, np.maximum(least, cost), least)
-    for t, mw in enumerate(net_mw):
-        if any_price:
-            yield mw, []
-        else:
-            yield (0.0, [(least[t], mw)]) if mw > 0 else (mw, [(shortfall[t], -mw)])
+    merits = {
+        a.name: a.merit(scenarios.day, plan.states[a.name], portfolio.emissions.price_eur_kg)
+        for a in portfolio.units[unit]
+    }
+    for asset, merit in merits.items():
+        runs = plan.traces[asset]["power_mw"][among].max(axis=0) > 1e-6
+        least = np.where(
+            runs, np.maximum(least, np.minimum(merit.runs_above_eur_mwh, scenarios.mean(auction.price))), least
+        )
+    least, most = least + portfolio.intraday.trading_cost_eur_mwh, most - portfolio.intraday.trading_cost_eur_mwh
+    if is_curve and not all(merit.follows_weather for merit in merits.values()):
+        # The plan has weighed every sampled price, and counts on each leg of a trade clearing as it did there.
+        low, high = prices[among].min(axis=0), prices[among].max(axis=0)
+        least, most = np.minimum(least, low - (high - low) / 2), np.maximum(most, high + (high - low) / 2)
+    breaks = sorted(merit.runs_above_eur_mwh for merit in merits.values() if merit.follows_weather)
+    for t in range(scenarios.day.periods):
+        steps = _steps(plan, f"{unit}:{auction.market}", t, among) if is_curve else [among]
+        levels_mw = net_mw[[step[0] for step in steps], t]
+        edges = [edge for edge, _ in _rises(prices[:, t], net_mw[:, t], steps, breaks)]
+        sales = zip([-math.inf, *edges], np.diff(levels_mw.clip(0), prepend=0), strict=True)
+        purchases = zip([*edges, math.inf], np.diff(levels_mw.clip(max=0), append=0), strict=True)
+        rises = [(max(edge, least[t]), mw) for edge, mw in sales] + [(min(edge, most[t]), mw) for edge, mw in purchases]
+        yield min(levels_mw[0], 0), [rise for rise in rises if rise[1] > 0]
 
 
 def _decided(plan: Plan) -> dict[str, list[float]]:
@@ -222,11 +269,11 @@ def rounding_cost_eur(plan: Plan, table: pd.DataFrame, firm: bool) -> float:
         planned_mw = plan.value(f"{group[0]}:surplus") - plan.value(f"{group[0]}:shortfall")
         before, after = (mw * np.where(mw > 0, surplus, shortfall) for mw in (planned_mw, planned_mw + unsold_mw))
         lost_eur += scenarios.day.period_h * (prices * unsold_mw + before - after)
-    terms = reserve.terms(portfolio, scenarios)
+    terms = reserve.terms(portfolio, scenarios) if scenarios.auction <= FIRST_INTRADAY else None
     for market in terms.markets if terms else ():
         for unit in portfolio.units:
             held_mw = plan.value(f"{unit}:{market}")
-            lost_eur += scenarios.values[reserve.CAPACITY_PRICE[market]] * (held_mw - reserve.whole_mw(held_mw))
+            lost_eur += scenarios.values[PRICE_SERIES[market]] * (held_mw - reserve.whole_mw(held_mw))
     return float(scenarios.probability @ lost_eur.sum(axis=1))
 
 

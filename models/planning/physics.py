@@ -10,7 +10,7 @@ import numpy as np
 from ..assets.base import States, Trace, within
 from ..calendar import Day
 from ..errors import CheckError
-from ..markets import reserve
+from ..markets import intraday, reserve
 from ..portfolio.schema import Portfolio
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def _market_faults(plan: Plan) -> Iterator[str]:
         unexplained_mw = plan.value(f"{group[0]}:shortfall") - plan.value(f"{group[0]}:surplus")
         for unit in group:
             sold_mw = plan.value(f"{unit}:day_ahead")
-            if portfolio.intraday:
+            if intraday.open_auction(portfolio, plan.scenarios):
                 sold_mw = sold_mw + plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase")
             unexplained_mw -= sold_mw
             draw_mw, give_mw = np.array([asset.range_mw(day) for asset in portfolio.units[unit]]).sum(axis=0)
@@ -62,9 +62,9 @@ def _market_faults(plan: Plan) -> Iterator[str]:
                 unexplained_mw += trace["power_mw"]
                 if terms and "up_mw" in trace:
                     unexplained_mw -= terms.up_share * trace["up_mw"] - terms.down_share * trace["down_mw"]
-                    yield from (
-                        f"{asset.name}: {fault}" for fault in asset.recheck_reserve(day, trace, terms.backing_h)
-                    )
+                    rooms_mw = asset.reserve_room_mw(day, trace, terms.backing_h)
+                    for name, room_mw in zip(("headroom", "footroom"), rooms_mw, strict=True):
+                        yield from within(f"{asset.name}: {name}", trace[f"{name}_mw"], -np.inf, room_mw)
             for market in terms.markets if terms else ():
                 backing = "up_mw" if market == "reserve_up" else "down_mw"
                 held_mw = sum(traces[asset.name].get(backing, 0) for asset in portfolio.units[unit])

@@ -45,6 +45,9 @@ class Plan:
     gap: float
     deadline_hit: bool
     seconds: dict[str, float]  # build, solve
+    banked_eur: float = (
+        0.0  # what trades that have cleared earned beyond the day-ahead price, at which the model holds them
+    )
 
     def value(self, name: str) -> Floats:
         """A variable by scenario and period, such as `G1/on` or `<unit>:day_ahead`."""
@@ -61,7 +64,7 @@ class Plan:
 
     @cached_property
     def profit_eur(self) -> Floats:
-        return np.sum(list(self.accounts("profit").values()), axis=0)
+        return np.sum(list(self.accounts("profit").values()), axis=0) + self.banked_eur
 
     @property
     def planned_profit_eur(self) -> float:

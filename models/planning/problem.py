@@ -14,11 +14,10 @@ from ..arrays import Floats
 from ..assets.base import States
 from ..program.cvar import add_tail
 from ..program.expansion import Expansion, Overrides
-from ..program.template import Template
 from ..scenarios.scenario_set import ScenarioSet
 from ..solver.highs import Constraints, Highs, Linear
 from ..solver.search import Search
-from .assemble import assemble, leaders
+from .assemble import leaders, template_for
 
 if TYPE_CHECKING:
     from ..portfolio.schema import Portfolio
@@ -64,7 +63,7 @@ class Problem:
         self.leader = leader = apart if twins_apart else leaders(portfolio, states, overrides)
         self.twins_apart = twins_apart
         self.scenarios = scenarios
-        self.expansion = Expansion(Template(assemble(portfolio, scenarios, states, leader)), scenarios)
+        self.expansion = Expansion(template_for(portfolio, scenarios, states, leader), scenarios)
         rows, self._origins = self.expansion.constraints
         lower, upper = self.expansion.bounds(scenarios, overrides)
         self._measures: dict[str, Linear] = {}

@@ -70,6 +70,9 @@ class Intraday(Section):
     cap_share: float = Field(default=0.3, ge=0, le=2)
     """The most that a unit sells or buys in each auction, as a share of its capacity. At 2, a store can turn from
     full sale to full purchase."""
+    price_steps: int = Field(default=1, ge=1, le=4)
+    """Price ranges per period in which the model may choose a different quantity. Limit prices come on top. More than
+    one lets the legs of a store's trade clear apart, which has cost more than it earned."""
     trading_cost_eur_mwh: Cost = 0
     """Paid on each MWh traded in these auctions, for fees and slippage."""
     arbitrage: bool = False

@@ -1,11 +1,12 @@
-"""How a portfolio is run every morning."""
+"""How a portfolio is run every day."""
 
 import datetime as dt
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ..calendar import GATE_TIME, ONE_DAY, in_utc
+from ..auctions import BIDDING_WINDOW, SECOND_INTRADAY, THIRD_INTRADAY, Auction
+from ..calendar import GATE_TIME
 from ..section import Section
 
 
@@ -39,6 +40,12 @@ class Operations(Section):
     """Whether to publish a simpler bid, marked as a fallback, when the usual one cannot be made."""
     rebid_time: ClockTime = dt.time(14, 15)
     """When `serve` starts the re-bid of a portfolio with `[reserve]` or `[intraday]`. It is after the gate."""
+    rebid_2_time: ClockTime = dt.time(21, 15)
+    """When `serve` starts the second intraday auction's re-bid: from 21:00 to before its 22:00 gate."""
+    rebid_3_time: ClockTime = dt.time(9, 15)
+    """The same for the third, on the delivery day: from 09:00 to before its 10:00 gate."""
+    rebid_margin_minutes: float = Field(default=12, ge=1, le=60)
+    """A re-bid retries late data until this long before its gate."""
     settle_time: ClockTime = dt.time(9)
     """When `serve` starts the settlement."""
     settle_after_days: int | None = Field(default=None, ge=1, le=60)
@@ -62,15 +69,16 @@ class Operations(Section):
             faults.append(f"cut_off_time {self.cut_off_time:%H:%M} is not before the {GATE_TIME:%H:%M} gate")
         if self.rebid_time <= GATE_TIME:
             faults.append(f"rebid_time {self.rebid_time:%H:%M} is not after the {GATE_TIME:%H:%M} gate")
+        for auction in (SECOND_INTRADAY, THIRD_INTRADAY):
+            opens = (dt.datetime.combine(dt.date.max, auction.gate_time) - BIDDING_WINDOW).time()
+            if not opens <= (time := self.start_time(auction)) < auction.gate_time:
+                faults.append(
+                    f"{auction.folder}_time {time:%H:%M} is outside the hour in which that auction takes bids, "
+                    f"{opens:%H:%M} to {auction.gate_time:%H:%M}"
+                )
         if faults:
             raise ValueError("\n".join(faults))
         return self
 
-    def cut_off(self, delivery: dt.date) -> dt.datetime:
-        """The instant at which the bid for `delivery` stops waiting for data."""
-        return in_utc(delivery - ONE_DAY, self.cut_off_time)
-
-    def alarm(self, delivery: dt.date) -> dt.datetime:
-        """The instant, half-way from the cut-off to the gate, at which people are told that there is no bid yet."""
-        cut_off = self.cut_off(delivery)
-        return cut_off + (in_utc(delivery - ONE_DAY, GATE_TIME) - cut_off) / 2
+    def start_time(self, auction: Auction) -> dt.time:
+        return (self.bid_time, self.rebid_time, self.rebid_2_time, self.rebid_3_time)[auction.number]

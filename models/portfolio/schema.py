@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections import Counter
 from typing import Self
 
@@ -10,7 +11,7 @@ from pydantic import Field, model_validator
 from ..assets.base import Asset, Site, States, Uncertain
 from ..assets.battery import Battery
 from ..assets.kinds import AnyAsset
-from ..auctions import AUCTIONS, DAY_AHEAD, FIRST_INTRADAY, Auction
+from ..auctions import AUCTIONS, DAY_AHEAD, FIRST_INTRADAY, RESERVE_GATE_TIME, Auction
 from ..section import Name, Section
 from .markets import DayAhead, Emissions, Grid, Imbalance, Intraday, Reserve
 from .operations import Operations
@@ -105,6 +106,17 @@ class Portfolio(Section):
     def gates(self) -> list[Auction]:
         """The auctions at whose gates it makes offers, in order. Reserve is offered at the first intraday one's."""
         return sorted({DAY_AHEAD, *self.intraday_auctions, *[FIRST_INTRADAY] * (self.reserve is not None)})
+
+    def closes(self, auction: Auction, date: dt.date) -> dt.datetime:
+        """When the first of the markets that it offers in at this gate stops taking offers."""
+        is_reserve_alone = auction > DAY_AHEAD and auction not in self.intraday_auctions
+        return auction.at(date, RESERVE_GATE_TIME if is_reserve_alone else auction.gate_time)
+
+    def trading_up_to(self, last: Auction) -> Portfolio:
+        """The portfolio without the intraday auctions after `last`."""
+        kept = tuple(auction.number for auction in self.intraday_auctions if auction <= last)
+        intraday = self.intraday.model_copy(update={"auctions": kept}) if self.intraday and kept else None
+        return self.model_copy(update={"intraday": intraday})
 
     def initial_states(self) -> States:
         return {asset.name: asset.initial_state() for asset in self.assets}

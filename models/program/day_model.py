@@ -24,7 +24,8 @@ Rule = Callable[[int], Any]
 
 BEFORE_AUCTION: Knowledge = frozenset()
 DAY_AHEAD_RESULT: Knowledge = frozenset[Source]({"day_ahead"})
-AFTER_AUCTION: Knowledge = DAY_AHEAD_RESULT | frozenset[Source]({"reserve"})
+ENERGY_RESULTS: Knowledge = DAY_AHEAD_RESULT | frozenset[Source]({"result"})
+AFTER_AUCTION: Knowledge = ENERGY_RESULTS | frozenset[Source]({"reserve"})
 REAL_TIME: Knowledge = AFTER_AUCTION | frozenset[Source]({"wind", "sun", "load"})
 STAGES = {"before_auction": BEFORE_AUCTION, "after_auction": AFTER_AUCTION, "real_time": REAL_TIME}
 

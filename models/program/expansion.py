@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,13 @@ MAX_COLUMNS = 2_000_000
 
 Overrides = Mapping[str, tuple[Floats | float, Floats | float]]
 """Variable name -> the lower and upper bounds that replace its own, by period."""
+
+
+class Within(NamedTuple):
+    """An override that only narrows a variable's own bounds."""
+
+    lower: Floats
+    upper: Floats
 
 
 class Expansion:
@@ -112,12 +120,14 @@ class Expansion:
         for variable in self.template.model.variables:
             if variable.name in overrides or callable(variable.lower) or callable(variable.upper):
                 columns = self.columns_of(variable.name)
-                low, high = overrides.get(variable.name, (variable.lower, variable.upper))
+                own = variable.lower, variable.upper
+                given = overrides.get(variable.name, own)
                 if not variable.binary:  # a binary's own bounds come from its state, and no override lifts them
                     lower[columns], upper[columns] = -np.inf, np.inf
-                for tighten, target, bound in ((np.maximum, lower, low), (np.minimum, upper, high)):
-                    values = np.broadcast_to(bound(scenarios) if callable(bound) else bound, columns.shape)
-                    tighten.at(target, columns.ravel(), values.ravel())
+                for low, high in (own, given) if isinstance(given, Within) else (given,):
+                    for tighten, target, bound in ((np.maximum, lower, low), (np.minimum, upper, high)):
+                        values = np.broadcast_to(bound(scenarios) if callable(bound) else bound, columns.shape)
+                        tighten.at(target, columns.ravel(), values.ravel())
         return lower, upper
 
     @cached_property

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
+from ..auctions import DAY_AHEAD, Auction
 from ..calendar import Day
+from ..series import DAY_AHEAD_PRICE
 
-Source = Literal["day_ahead", "reserve", "intraday", "imbalance", "wind", "sun", "load"]
+Source = Literal["day_ahead", "reserve", "intraday", "imbalance", "wind", "sun", "load", "result"]
+"""`result` is that of the intraday auction being bid, which dispatch knows. `intraday` is one that is still far off."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class ScenarioSet:
     probability: Floats  # [scenario], adding up to 1
     values: Mapping[str, Floats]  # series -> [scenario, period], never NaN
     outcomes: Mapping[Source, Ints]  # source -> [scenario]; a source left out has one outcome
+    auction: Auction = DAY_AHEAD  # the one to be bid on them
 
     @classmethod
     def single(cls, day: Day, values: Mapping[str, Floats]) -> ScenarioSet:
@@ -57,6 +61,31 @@ class ScenarioSet:
             probability / probability.sum(),
             {name: paths[rows] for name, paths in self.values.items()},
             {source: outcome[rows] for source, outcome in self.outcomes.items()},
+            self.auction,
+        )
+
+    def allowing_no_result(self, auction: Auction, chance: float, source: Source, paths: int) -> ScenarioSet:
+        """Adds copies of the first `paths` outcomes of `source` in which the auction, by this chance, has no result."""
+        if not chance:
+            return self
+        node = self.nodes([source])
+        copied = np.flatnonzero(node < paths)
+        rows = np.r_[np.arange(len(self)), copied]
+        both, is_void = self.take(rows), np.arange(len(rows)) >= len(self)
+        values = dict(both.values)
+        values[auction.no_result] = np.repeat(is_void[:, None].astype(float), self.day.periods, axis=1)
+        values[auction.price] = np.where(is_void[:, None], values[DAY_AHEAD_PRICE], values[auction.price])
+        return replace(
+            both,
+            probability=np.r_[(1 - chance) * self.probability, chance * self.take(copied).probability],
+            values=values,
+            outcomes={**both.outcomes, source: node[rows] + is_void * (node.max() + 1)},
+        )
+
+    def has_result(self, auction: Auction) -> Bools:
+        """By scenario."""
+        return (
+            self.values[auction.no_result][:, 0] == 0 if auction.no_result in self.values else np.full(len(self), True)
         )
 
 

@@ -26,6 +26,7 @@ class Earnings:
 
     days: int
     realised_eur: float
+    described_eur: float  # the part of it that the morning's figures describe: without the auctions that they leave out
     expected_eur: float
     planned_eur: float
     imbalance_cost_eur: float
@@ -42,8 +43,8 @@ class Earnings:
 
     @property
     def overpromise_share(self) -> float | None:
-        """How far the expected total is above the realised one."""
-        return _share(self.expected_eur - self.realised_eur, abs(self.realised_eur))
+        """How far the expected total is above the realised one that it describes."""
+        return _share(self.expected_eur - self.described_eur, abs(self.described_eur))
 
 
 def same_days(results: pd.DataFrame, strategies: Sequence[str]) -> pd.DataFrame:
@@ -85,10 +86,11 @@ def earnings(rows: pd.DataFrame) -> dict[str, Earnings]:
         found[str(name)] = Earnings(
             days=len(its),
             realised_eur=realised_eur,
+            described_eur=total["described_profit_eur"],
             expected_eur=total["expected_profit_eur"],
             planned_eur=total["planned_profit_eur"],
             imbalance_cost_eur=total["imbalance_cost_eur"],
-            var_breaches=int(np.count_nonzero(its["realised_profit_eur"] < its["var_eur"])),
+            var_breaches=int(np.count_nonzero(its["described_profit_eur"] < its["var_eur"])),
             deviation_share=_share(total["deviation_mwh"], total["delivered_mwh"]),
             share_of_perfect=None if perfect_eur is None else _share(realised_eur, perfect_eur),
             behind_perfect_eur=None if perfect_eur is None else perfect_eur - realised_eur,

@@ -54,16 +54,20 @@ class _MeritOrder:
 
 
 def run_day(
-    portfolio: Portfolio, operators: Mapping[str, Operator], due_mw: Sequence[Floats], expectation: Expectation
+    portfolio: Portfolio,
+    operators: Mapping[str, Operator],
+    due_mw: Sequence[Floats],
+    expectation: Expectation,
+    periods: range,
 ) -> None:
-    """Runs every operator through the day. `due_mw` is what each balance group has sold or been called for."""
+    """Runs every operator through the periods. `due_mw` is what each balance group has sold or been called for."""
     weight, units = portfolio.imbalance.spread_weight, portfolio.units
     limit_mw: dict[int, float] = dict(zip((DOWN, UP), portfolio.grid.limits_mw, strict=True))
     groups = [
         np.isin(list(operators), [a.name for unit in group for a in units[unit]]) for group in portfolio.balance_groups
     ]
     on_site = np.isin(list(operators), [asset.name for asset in portfolio.assets if asset.on_site])
-    for t in range(expectation.day_ahead_eur_mwh.shape[1]):
+    for t in periods:
         options = [operator.options(t) for operator in operators.values()]
         power_mw = np.array([option.power_mw for option in options])
         merits = {direction: _MeritOrder(options, direction) for direction in (UP, DOWN)}

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
 from ..assets.base import States, Trace
+from ..auctions import DAY_AHEAD, Auction
+from ..calendar import Day
 from ..markets import reserve
-from ..markets.rules import Market
+from ..markets.day_ahead import range_mw
+from ..markets.rules import RESERVE_MARKETS, Market, Positions, energy_mw
 from ..planning.plan import Infeasible, Plan, Planner
 from ..planning.problem import Goal
 from ..portfolio.schema import Portfolio
-from ..program.expansion import Overrides
+from ..program.day_model import AFTER_AUCTION
+from ..program.expansion import Overrides, Within
 from ..scenarios.scenario_set import ScenarioSet
+from ..series import DAY_AHEAD_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 
-Positions = dict[tuple[str, Market], Floats]
-"""(unit, market) -> net MW sold, by period or by scenario and period."""
 _PROFIT = Goal({"profit": 1.0})
+_SOLVER_SLACK = 1e-5
 
 
 @dataclass(frozen=True)
@@ -27,21 +31,42 @@ class Replanned:
     traces: dict[str, Trace]  # [path, period]
     positions: Positions  # the same; reserve that cannot be held is taken off
     notes: list[str]
+    mornings: Sequence[Overrides] = ()  # by path, if asked for
 
 
-def fixing(positions: Positions) -> Overrides:
-    """Bounds that hold the model's offers at these positions."""
+def fixing(portfolio: Portfolio, day: Day, positions: Positions) -> Overrides:
+    """Bounds that hold the model's offers at these positions. All the energy sold so far is held as one sale."""
     bounds: dict[str, tuple[Floats | float, Floats | float]] = {}
+    for unit in portfolio.units:
+        sold_mw, (buy_mw, sell_mw) = energy_mw(positions, unit), range_mw(portfolio, unit, day)
+        bounds[f"{unit}:day_ahead"] = sold_mw, sold_mw
+        # Ticks, or an outage since, may have left it out of range. A trade need not mend that, and may not worsen it.
+        bounds[f"{unit}:overtraded"] = (sold_mw + buy_mw).clip(max=0), (sold_mw - sell_mw).clip(0)
     for (unit, market), mw in positions.items():
-        if market == "intraday":
-            bounds[f"{unit}:intraday_sale"] = (mw.clip(0), mw.clip(0))
-            bounds[f"{unit}:intraday_purchase"] = ((-mw).clip(0), (-mw).clip(0))
-            bounds[f"{unit}:overtraded"] = (-np.inf, np.inf)
-        else:
-            bounds[f"{unit}:{market}"] = (mw, mw)
-            if market != "day_ahead":
-                bounds[f"{unit}:{market}_unbacked"] = (0.0, mw)
+        if market in RESERVE_MARKETS:
+            bounds |= {f"{unit}:{market}": (mw, mw), f"{unit}:{market}_unbacked": (0.0, mw)}
     return bounds
+
+
+def dispatch_until(plan: Plan, period: int) -> Overrides:
+    """Bounds that hold what the assets do before `period` to a plan with one price path."""
+    bounds, is_past = {}, np.arange(plan.scenarios.day.periods) < period
+    for variable in plan.problem.expansion.template.model.variables:
+        leader, slash, decision = variable.name.partition("/")
+        if slash and variable.knows <= AFTER_AUCTION and len(variable.entries) == len(is_past):
+            values = plan.value(variable.name)[0]
+            values, slack = (values.round(), 0) if variable.binary else (values, _SOLVER_SLACK)
+            held = Within(np.where(is_past, values - slack, -np.inf), np.where(is_past, values + slack, np.inf))
+            bounds |= {f"{asset}/{decision}": held for asset, its in plan.problem.leader.items() if its == leader}
+    return bounds
+
+
+def hoping_for_repair(portfolio: Portfolio, expected: ScenarioSet, auction: Auction) -> ScenarioSet:
+    """What a plan made before an auction expects: a deviation in its hours can be traded away, so it weighs less."""
+    share = np.where(auction.covers(expected.day), 1 / portfolio.imbalance.spread_weight, 1)
+    price = expected.values[DAY_AHEAD_PRICE]
+    nearer = {name: price + share * (expected.values[name] - price) for name in (SURPLUS_PRICE, SHORTFALL_PRICE)}
+    return replace(expected, values={**expected.values, **nearer})
 
 
 class CommittedPlanner:
@@ -53,8 +78,16 @@ class CommittedPlanner:
         self._planner: Planner | None = None
         self.notes: list[str] = []
 
-    def solve(self, scenarios: ScenarioSet, positions: Positions, goal: Goal | None, *, prove: bool) -> Plan:
-        overrides = {**self._decided, **fixing(positions)}
+    def solve(
+        self,
+        scenarios: ScenarioSet,
+        positions: Positions,
+        goal: Goal | None,
+        also: Overrides | None = None,
+        *,
+        prove: bool,
+    ) -> Plan:
+        overrides = {**(also or {}), **self._decided, **fixing(self._portfolio, scenarios.day, positions)}
         if self._planner is None:
             self._planner = Planner(self._portfolio, scenarios, self._states, overrides)
         else:
@@ -69,7 +102,7 @@ class CommittedPlanner:
             self.notes.append(
                 "The commitment fixed before the auction cannot be kept from this state, and was planned again."
             )
-            return self.solve(scenarios, positions, goal, prove=prove)
+            return self.solve(scenarios, positions, goal, also, prove=prove)
 
 
 def replan(
@@ -78,25 +111,35 @@ def replan(
     decided: Mapping[str, Sequence[float]],
     expected: ScenarioSet,
     sold: Positions,
-    open_markets: Sequence[Market],
+    open_markets: Sequence[Market] = (),
+    *,
+    keep_until: int = 0,
+    mornings: Sequence[Overrides] = (),
 ) -> Replanned:
-    """One plan for each path of `sold`. `open_markets` are still to be offered in, at their expected prices."""
+    """One plan for each path of `sold`. `open_markets` are still to be offered in, at their expected prices.
+
+    A later call can hold each plan's dispatch before the period `keep_until`, by passing its `mornings`.
+    """
     paths = len(next(iter(sold.values())))
     # Nothing here may see the weather that the day will bring.
-    causal = portfolio.decisions.model_copy(update={"dispatch": "after_auction"})
-    planner = CommittedPlanner(portfolio.model_copy(update={"decisions": causal}), states, decided)
+    causal = portfolio.model_copy(
+        update={"decisions": portfolio.decisions.model_copy(update={"dispatch": "after_auction"})}
+    )
+    planner, trader = (CommittedPlanner(one, states, decided) for one in (causal.trading_up_to(DAY_AHEAD), causal))
     traces: list[dict[str, Trace]] = []
     held: list[Positions] = []
+    kept = []
     for path, rows in enumerate(np.arange(len(expected)).reshape(paths, -1)):
         scenarios, positions = expected.take(rows), {key: mw[path] for key, mw in sold.items()}
-        plan = planner.solve(scenarios, positions, _PROFIT, prove=False)
         if open_markets:
+            plan = trader.solve(scenarios, positions, _PROFIT, prove=False)
             positions |= {
                 (unit, market): _offered_mw(plan, unit, market) for unit in portfolio.units for market in open_markets
             }
-            plan = planner.solve(scenarios, positions, _PROFIT, prove=False)
+        plan = planner.solve(scenarios, positions, _PROFIT, mornings[path] if mornings else None, prove=False)
+        kept += [dispatch_until(plan, keep_until)] if keep_until else []
         for unit, market in positions:
-            if market in reserve.CAPACITY_PRICE:
+            if market in RESERVE_MARKETS:
                 positions[unit, market] = positions[unit, market] - plan.value(f"{unit}:{market}_unbacked")[0].round(6)
         held.append(positions)
         traces.append(
@@ -109,10 +152,11 @@ def replan(
         },
         {key: np.array([path[key] for path in held]) for key in held[0]},
         planner.notes,
+        kept,
     )
 
 
 def _offered_mw(plan: Plan, unit: str, market: Market) -> Floats:
-    if market == "intraday":
-        return (plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase"))[0].round(1)
-    return reserve.whole_mw(plan.value(f"{unit}:{market}")[0])
+    if market in RESERVE_MARKETS:
+        return reserve.whole_mw(plan.value(f"{unit}:{market}")[0])
+    return (plan.value(f"{unit}:intraday_sale") - plan.value(f"{unit}:intraday_purchase"))[0].round(1)

@@ -5,29 +5,29 @@ It serves the risk report, real days and every baseline. It clears the published
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..assets.base import States, Trace
-from ..assets.operator import Operator, Shift
-from ..assets.variable_output import VariableOutput
+from ..auctions import DAY_AHEAD, FIRST_INTRADAY, THIRD_INTRADAY, Auction
+from ..calendar import Day
 from ..forecast.protocol import Forecast
-from ..markets import imbalance, reserve
-from ..markets.curves import cleared_mw
-from ..markets.rules import Market
-from ..planning.offers import Offers, steered
+from ..markets import reserve
+from ..markets.rules import RESERVE_MARKETS, Market, Positions
+from ..planning.offers import Offers
 from ..planning.physics import connection_faults, recheck_delivery
 from ..portfolio.schema import Portfolio
-from ..program.day_model import DAY_AHEAD_RESULT
 from ..scenarios.scenario_set import ScenarioSet
-from ..series import DAY_AHEAD_PRICE, INTRADAY_PRICE
-from .cash import Calls, market_cash_eur
-from .real_time import Expectation, run_day
-from .replan import Positions, Replanned, replan
+from ..series import DAY_AHEAD_PRICE
+from .cash import market_cash_eur, unbacked_mw
+from .delivery import Delivery
+
+Bids = Mapping[Auction, Offers]
+"""A day's offers so far."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Settlement:
     """Arrays are by scenario, or by scenario and period. A real day is one scenario."""
 
     outcomes: ScenarioSet
-    cash_eur: dict[str, Floats]  # day_ahead, intraday, reserve, imbalance, operation, emissions; costs are negative
+    cash_eur: dict[str, Floats]  # by auction, then trading_cost, reserve, imbalance, operation and emissions
     imbalance_cost_eur: Floats  # what deviations lost against the day-ahead price
     emissions_kg: dict[str, Floats]
     positions_mw: Positions
@@ -59,69 +59,52 @@ class Settlement:
         return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
 
 
+def cleared(portfolio: Portfolio, day: Day, bids: Bids, values: Mapping[str, Floats]) -> Positions:
+    """What these offers have sold, by scenario and period, given the markets' results."""
+    positions: Positions = {}
+    for auction, offers in sorted(bids.items()):
+        markets: list[Market] = [auction.market] if auction in (DAY_AHEAD, *portfolio.intraday_auctions) else []
+        if auction == FIRST_INTRADAY and (product := reserve.product(portfolio, day)):
+            markets = [*RESERVE_MARKETS[: 1 + (product == "up_down")], *markets]
+        positions |= {(u, market): offers.cleared_mw(u, market, values) for u in portfolio.units for market in markets}
+    return positions
+
+
 def settle(
     portfolio: Portfolio,
-    offers: Offers,
+    bids: Bids,
     states: States,
     outcomes: ScenarioSet,
     forecast: Forecast,
-    firm: Offers | Literal["planned"] | None = None,
+    *,
+    at_midnight: Forecast | None = None,
+    with_planned_rebid: bool = False,
 ) -> Settlement:
-    """`firm` is the re-bid. "planned" stands in for one that is still to be made; None sells no reserve or intraday."""
-    values, terms = outcomes.values, reserve.terms(portfolio, forecast.point()) if portfolio.reserve else None
-    later: list[Market] = [*(terms.markets if terms else ()), *(["intraday"] if portfolio.intraday else [])]
-    sold: Positions = {
-        (u, "day_ahead"): cleared_mw(offers.table, u, "day_ahead", values[DAY_AHEAD_PRICE]) for u in portfolio.units
-    }
-    if firm != "planned":
-        sold |= {
-            (unit, market): _assumed_mw(firm, unit, market, outcomes) for unit in portfolio.units for market in later
-        }
+    """`forecast` is the last gate's, and `at_midnight` the last before the day began, if that is another.
 
-    # Scenarios that look the same after the auctions share one re-plan.
-    _, first, path = np.unique(
-        np.hstack([values[DAY_AHEAD_PRICE], *sold.values()]), axis=0, return_index=True, return_inverse=True
-    )
-    expected = forecast.given_prices(values[DAY_AHEAD_PRICE][first])
-    sold = {key: mw[first] for key, mw in sold.items()}
-    open_markets = later if firm == "planned" else []
-    if open_markets or not all(isinstance(asset, VariableOutput) for asset in portfolio.assets):
-        plan = replan(steered(portfolio, offers.steer_eur_kg), states, offers.held, expected, sold, open_markets)
-    else:
-        plan = Replanned(
-            {a.name: {"power_mw": np.zeros((len(first), outcomes.day.periods))} for a in portfolio.assets}, sold, []
-        )
-    positions = {key: mw[path] for key, mw in plan.positions.items()}
-    notes = list(plan.notes)
-    if any(market != "intraday" and (plan.positions[unit, market] != mw).any() for (unit, market), mw in sold.items()):
-        notes.append(
-            "Some cleared reserve cannot be held from this state. It is not paid, and any penalty is left out."
-        )
-    if isinstance(firm, Offers) and portfolio.intraday:
-        positions |= {
-            (u, "intraday"): cleared_mw(firm.table, u, "intraday", values[INTRADAY_PRICE]) for u in portfolio.units
-        }
+    `with_planned_rebid` stands in for the reserve and first intraday offers, while they are still to be made.
+    """
+    values, day = outcomes.values, outcomes.day
+    terms = reserve.terms(portfolio, forecast.point()) if portfolio.reserve else None
+    later: list[Market] = [*(terms.markets if terms else ()), *(a.market for a in portfolio.intraday_auctions[:1])]
+    nothing = {} if with_planned_rebid else dict.fromkeys(portfolio.gates, Offers(bids[DAY_AHEAD].table.iloc[:0]))
+    sold = cleared(portfolio, day, {**nothing, **bids}, values)
+    run = Delivery(portfolio, bids[DAY_AHEAD], states, outcomes, terms)
+    if THIRD_INTRADAY in portfolio.intraday_auctions and not with_planned_rebid:
+        # The morning is delivered as if that auction's result were not known.
+        before = {key: mw for key, mw in sold.items() if key[1] != THIRD_INTRADAY.market}
+        run.deliver(before, at_midnight or forecast, until=THIRD_INTRADAY)
+    held, calls, operators, due_mw = run.deliver(sold, forecast, later if with_planned_rebid else [])
 
-    calls = Calls(terms, outcomes, positions)
-    operators = _operators(steered(portfolio, offers.steer_eur_kg), states, outcomes, plan, path, calls)
-    due_mw = [
-        sum(
-            (
-                positions[unit, "day_ahead"] + positions.get((unit, "intraday"), 0) + calls.net_mw(unit)
-                for unit in group
-            ),
-            np.zeros(()),
-        )
-        for group in portfolio.balance_groups
-    ]
-    of_path = path * (len(expected) // len(first))
-    losses = {
-        side: imbalance.expected_loss(portfolio.imbalance, expected, side, DAY_AHEAD_RESULT)[of_path]
-        for side in (imbalance.SURPLUS, imbalance.SHORTFALL)
-    }
-    run_day(portfolio, operators, due_mw, Expectation(values[DAY_AHEAD_PRICE], losses))
     traces = {asset: operator.trace for asset, operator in operators.items()}
-    recheck_delivery(portfolio, outcomes.day, states, traces)
+    recheck_delivery(portfolio, day, states, traces)
+    positions, notes = held | sold, list(dict.fromkeys(run.notes))
+    unbacked = unbacked_mw(portfolio, day, positions, held, traces, calls)
+    if any(mw.any() for mw in unbacked.values()):
+        notes.append(
+            "Some awarded reserve is not backed by the starting or the delivered state. "
+            f"It is paid, less {reserve.PENALTY_MULTIPLE:g} times its price."
+        )
     notes += [f"No asset could keep delivery within [grid]: {fault}." for fault in connection_faults(portfolio, traces)]
 
     deviations_mw = np.array(
@@ -134,12 +117,12 @@ def settle(
     for operator in operators.values():
         for pollutant, kg in operator.emissions_kg().items():
             emissions_kg[pollutant] = emissions_kg.get(pollutant, 0) + kg
-    cash_eur = market_cash_eur(outcomes, positions, deviations_mw, calls)
+    cash_eur = market_cash_eur(portfolio, outcomes, positions, unbacked, deviations_mw, calls)
     cash_eur["operation"] = -np.sum([operator.cost_eur() for operator in operators.values()], axis=0)
     if prices := portfolio.emissions.price_eur_kg:
         priced_eur = sum((price * emissions_kg.get(name, 0) for name, price in prices.items()), np.zeros(len(outcomes)))
         cash_eur["emissions"] = np.subtract(portfolio.emissions.allowance_eur, priced_eur)
-    at_day_ahead_eur = outcomes.day.period_h * (deviations_mw * values[DAY_AHEAD_PRICE]).sum(axis=(0, 2))
+    at_day_ahead_eur = day.period_h * (deviations_mw * values[DAY_AHEAD_PRICE]).sum(axis=(0, 2))
     return Settlement(
         outcomes,
         cash_eur,
@@ -152,46 +135,3 @@ def settle(
         {asset: operator.end_state(operator.shift.planned) for asset, operator in operators.items()},
         notes,
     )
-
-
-def _assumed_mw(firm: Offers | None, unit: str, market: Market, outcomes: ScenarioSet) -> Floats:
-    """What the re-plan takes as sold. Across many scenarios it takes every intraday step as cleared, to be shared."""
-    shape = outcomes.values[DAY_AHEAD_PRICE].shape
-    if firm is None:
-        return np.zeros(shape)
-    if market != "intraday":
-        return cleared_mw(firm.table, unit, market, outcomes.values[reserve.CAPACITY_PRICE[market]])
-    if len(outcomes) == 1:
-        return cleared_mw(firm.table, unit, market, outcomes.values[INTRADAY_PRICE])
-    sales, purchases = (cleared_mw(firm.table, unit, market, np.full(shape, price)) for price in (np.inf, -np.inf))
-    return sales.clip(min=0) + purchases.clip(max=0)
-
-
-def _operators(
-    portfolio: Portfolio, states: States, outcomes: ScenarioSet, plan: Replanned, path: Ints, calls: Calls
-) -> dict[str, Operator]:
-    day, values = outcomes.day, outcomes.values
-    planned = {asset: {name: mw[path] for name, mw in trace.items()} for asset, trace in plan.traces.items()}
-    supply_mw = {kind: np.zeros((len(outcomes), day.periods)) for kind in ("wind", "pv", "thermal")}
-    for asset in portfolio.assets:
-        if asset.supply_kind in supply_mw:
-            follows_weather = isinstance(asset, VariableOutput)
-            supply_mw[asset.supply_kind] += (
-                asset.available_mw(day, values) if follows_weather else planned[asset.name]["power_mw"]
-            )
-    return {
-        asset.name: asset.operate(
-            Shift(
-                day=day,
-                state=states[asset.name],
-                planned=planned[asset.name],
-                actual=values,
-                day_ahead_eur_mwh=values[DAY_AHEAD_PRICE],
-                extra_call_mw=calls.extra_mw(planned[asset.name]),
-                reserve_backing_h=calls.terms.backing_h if calls.terms else 0.0,
-                supply_mw=supply_mw,
-                emission_price_eur_kg=portfolio.emissions.price_eur_kg,
-            )
-        )
-        for asset in portfolio.assets
-    }

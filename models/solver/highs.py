@@ -20,6 +20,7 @@ Ending = Literal["solved", "infeasible", "stopped"]
 _NO_STEP_LIMIT = 2**31 - 1
 _PRIMAL_IF_FEASIBLE, _DUAL = 0, 1
 _PRIMAL_STEPS = 5000  # past this the primal simplex has stalled, and a cold dual solve is quicker
+_PRESOLVED_COLUMNS = 3000  # a smaller model is quicker without
 GRACE_S = 10.0  # HiGHS checks its clock only now and then
 
 _STATUS: Any = highspy.HighsModelStatus
@@ -82,8 +83,8 @@ class Highs:
         self._columns = np.arange(len(lower), dtype=np.int32)
         self._is_mip = binary is not None
         self.set(output_flag=False, threads=1)  # one thread, so that the answer does not depend on the machine
-        if binary is None:  # these models are well scaled and already lean; both steps were measured to cost time
-            self.set(presolve="off", simplex_scale_strategy=0)
+        if binary is None:  # these models are well scaled. HiGHS presolves only a solve that has no basis to start from
+            self.set(presolve="on" if len(lower) >= _PRESOLVED_COLUMNS else "off", simplex_scale_strategy=0)
         matrix = rows.matrix
         kinds = np.zeros(len(lower), np.int32) if binary is None else binary.astype(np.int32)
         self._highs.passModel(

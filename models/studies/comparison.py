@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..assets.base import States
+from ..auctions import DAY_AHEAD
 from ..bidding.risk import measure_risk
 from ..forecast.protocol import Forecast
 from ..markets import day_ahead
@@ -104,7 +105,9 @@ def compare_arrangements(
         if plan := plans.get(case.name):
             if id(plan) not in measured:
                 recheck_plan(plan)
-                measured[id(plan)] = Figures.of(plan, measure_risk(case.portfolio, make_offers(plan), states, forecast))
+                measured[id(plan)] = Figures.of(
+                    plan, measure_risk(case.portfolio, {DAY_AHEAD: make_offers(plan)}, states, forecast)
+                )
             cases.append(Case(case, measured[id(plan)], None if plan is joint else gain(joint, plan)))
         advance()
     information = value_of_perfect_information(joint)

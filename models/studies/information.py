@@ -11,7 +11,7 @@ from ..planning.plan import Infeasible, Plan, Planner
 from ..portfolio.schema import Portfolio
 from ..program.day_model import DAY_AHEAD_RESULT, REAL_TIME
 from ..scenarios.scenario_set import ScenarioSet
-from ..series import INTRADAY_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
+from ..series import SHORTFALL_PRICE, SURPLUS_PRICE
 from ..settlement.replan import fixing
 
 MAX_KNOWN_DAYS = 40
@@ -52,7 +52,11 @@ def mean_value_plan(portfolio: Portfolio, scenarios: ScenarioSet, states: States
         guess = Planner(portfolio, _mean_day(scenarios), states).solve()
         held = make_offers(guess, any_price=True).held
         decided = {name: (np.array(values), np.array(values)) for name, values in held.items()}
-        sold = fixing({(unit, "day_ahead"): guess.value(f"{unit}:day_ahead")[0] for unit in portfolio.units})
+        sold = fixing(
+            portfolio,
+            scenarios.day,
+            {(unit, "day_ahead"): guess.value(f"{unit}:day_ahead")[0] for unit in portfolio.units},
+        )
         return Planner(portfolio, scenarios, states, {**decided, **sold}).solve()
     except Infeasible:
         return None
@@ -67,8 +71,8 @@ def value_of_perfect_information(plan: Plan) -> Worth:
     values = dict(scenarios.values)
     for name, side in ((SURPLUS_PRICE, imbalance.SURPLUS), (SHORTFALL_PRICE, imbalance.SHORTFALL)):
         values[name] = imbalance.planned_price(portfolio.imbalance, scenarios, side)
-    if INTRADAY_PRICE in values:
-        values[INTRADAY_PRICE] = scenarios.mean_given(values[INTRADAY_PRICE], DAY_AHEAD_RESULT)
+    for auction in portfolio.intraday_auctions[:1]:
+        values[auction.price] = scenarios.mean_given(values[auction.price], DAY_AHEAD_RESULT)
     priced = ScenarioSet(scenarios.day, scenarios.probability, values, scenarios.outcomes)
 
     node = scenarios.nodes(REAL_TIME)

@@ -6,6 +6,7 @@ import json
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from ...expectations.suite import checked_directly
 from ...models.assets.base import States
-from ...models.auctions import DAY_AHEAD, Auction
+from ...models.auctions import DAY_AHEAD, FIRST_INTRADAY, Auction
 from ...models.bidding.bid import Bid
 from ...models.bidding.strategies import Strategy, approach
 from ...models.calendar import Day
@@ -22,11 +23,12 @@ from ...models.errors import BidflowError, MissingDataError
 from ...models.forecast.build import make_forecast
 from ...models.forecast.protocol import Forecast
 from ...models.inputs.gate import Known
+from ...models.markets.rules import RESERVE_MARKETS
 from ...models.portfolio.schema import Portfolio
 from ...models.scenarios.scenario_set import ScenarioSet
 from ...models.settlement.earnings import forecast_errors
 from ...models.settlement.settle import Settlement, settle
-from ..outputs.day_files import as_csv, bid_summary, marked, realised_summary, table_marks
+from ..outputs.day_files import as_csv, bid_summary, cents, marked, realised_summary, table_marks
 from ..outputs.publish import strict_json
 from ..pipeline.bidding import Findings, Situation, checked_inputs, make_bid
 from ..pipeline.stopwatch import Step, Stopwatch
@@ -110,36 +112,69 @@ def _bid_and_settle(
     findings: Findings,
     run: Stopwatch,
 ) -> DayResult:
-    portfolio, actual, start = job.portfolio, job.data.actual, job.starts[strategy]
+    portfolio, actual, start, day = job.portfolio, job.data.actual, job.starts[strategy], job.data.day
     foreseen = actual if strategy == "perfect" else None
+    if foreseen:  # one who knew every auction would earn from their differences, which says nothing
+        portfolio = portfolio.trading_up_to(FIRST_INTRADAY)
     bids: dict[Auction, Bid] = {}
-    for auction, forecast in forecasts.items():
+    for auction in portfolio.gates:
         known, earlier = job.data.known[auction].table, {before: bid.offers for before, bid in bids.items()}
-        way = run(Step.FORECAST, approach, strategy, portfolio, known, forecast, foreseen)
-        situation = Situation(portfolio, job.data.day, known, start.projected, None, auction, earlier)
+        way = run(Step.FORECAST, approach, strategy, portfolio, known, forecasts[auction], auction, foreseen)
+        states = start.projected if auction.days_ahead else start.true
+        situation = Situation(portfolio, day, known, states, None, auction, earlier)
         if earlier:
-            bids[auction] = run(Step.REBID, make_bid, situation, findings, Stopwatch(), way)
+            made = run(Step.REBID, make_bid, situation, Findings(), Stopwatch(), way)
         else:
-            bids[auction] = make_bid(situation, findings, run, way)
-        findings.warnings += bids[auction].warnings
-    bid, last = replace(bids[DAY_AHEAD], simulated=job.simulated), bids[max(bids)]
+            made = make_bid(situation, findings, run, way)
+        bids[auction] = replace(made, simulated=job.simulated)
+
+    def settled_up_to(last: Auction, traded: Portfolio) -> Settlement:
+        offers = {auction: bid.offers for auction, bid in bids.items() if auction <= last}
+        at_midnight = bids[max(auction for auction in offers if auction.days_ahead)].forecast
+        return run(
+            Step.SETTLE, settle, traded, offers, start.true, actual, bids[last].forecast, at_midnight=at_midnight
+        )
+
+    settlements = {auction: settled_up_to(auction, portfolio.trading_up_to(auction)) for auction in bids}
+    bid, settlement = bids[DAY_AHEAD], settlements[max(bids)]
     if start.carried:
         bid = replace(bid, state_source="The day was bid from the state that the day before was expected to end in.")
-    tables = {auction.path("offers.csv"): made.offers.table for auction, made in bids.items()}
-    tables["forecast.csv"] = forecast_table
-
-    firm = last.offers if last.is_rebid else None
-    settlement = run(Step.SETTLE, settle, portfolio, bid.offers, start.true, actual, last.forecast, firm)
-    tables["delivery.csv"] = settlement.delivery_table()
     bid = replace(
         bid,
-        warnings=list(dict.fromkeys([*bid.warnings, *findings.warnings])),
+        warnings=list(dict.fromkeys(warning for made in bids.values() for warning in made.warnings)),
         notes=list(dict.fromkeys([*bid.notes, *job.data.notes, *settlement.notes])),
         seconds=run.seconds,
     )
+    tables = {auction.path("offers.csv"): made.offers.table for auction, made in bids.items()}
+    tables |= {"forecast.csv": forecast_table, "delivery.csv": settlement.delivery_table()}
     files = {name: as_csv(marked(table, table_marks(bid))) for name, table in tables.items()}
-    files["report.html"] = render_settled_day(bid, settlement, forecast_table, list(tables))
-    return DayResult(_summary(bid, settlement, forecast_table), files)
+    for auction, made in list(bids.items())[1:]:
+        described = {"described_profit_eur": cents(settlements[auction].profit_eur[0])}
+        files[auction.path("summary.json")] = strict_json(bid_summary(replace(made, seconds={}), {}) | described)
+    by_auction = _by_auction(bid, settlements)
+    files["report.html"] = render_settled_day(
+        bid, settlement, by_auction["described_profit_eur"], forecast_table, list(files)
+    )
+    return DayResult(_summary(bid, settlement, forecast_table) | by_auction, files)
+
+
+def _by_auction(morning: Bid, settlements: Mapping[Auction, Settlement]) -> dict[str, Any]:
+    """What each re-bid added, and the profit that the morning's figures describe."""
+    profit_eur = {auction: settlement.profit_eur[0] for auction, settlement in settlements.items()}
+    final, traded = settlements[max(settlements)], morning.portfolio.intraday_auctions
+    voids = [auction for auction in traded if not final.outcomes.has_result(auction)[0]]
+    alike = [auction for auction in traded if auction.first_hour == traded[0].first_hour]
+    counted = next((auction for auction in alike if auction not in voids), max(alike, default=max(settlements)))
+    energy_mw = [mw for (_, market), mw in final.positions_mw.items() if market not in RESERVE_MARKETS]
+    return {
+        "described_profit_eur": cents(profit_eur[counted]),
+        **{
+            f"{later.market}_gain_eur": cents(profit_eur[later] - profit_eur[before])
+            for before, later in pairwise(profit_eur)
+        },
+        "traded_mwh": round(morning.day.period_h * float(np.abs(energy_mw).sum()), 3),
+        "no_result": " ".join(auction.market for auction in voids),
+    }
 
 
 def _summary(bid: Bid, settlement: Settlement, forecast_table: pd.DataFrame) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock
 
+from ...models.auctions import INTRADAY_AUCTIONS
 from ...models.bidding.strategies import STRATEGIES
 from ...models.calendar import ONE_DAY
 from ..outputs.day_files import as_csv, marked, marks_of
@@ -21,10 +22,17 @@ from .month import Backfill
 from .stored import FOLDER, SETTLED, end_states, read_summary
 
 _ACCOUNTS = ("day_ahead", "intraday", "reserve", "imbalance", "operation", "emissions")
+_LATER_ACCOUNTS = ("intraday_2", "intraday_3", "trading_cost")
 _MONEY = ["expected_profit_eur", "var_eur", "realised_profit_eur", "imbalance_cost_eur"]
 _CASH = [f"{account}_cash_eur" for account in _ACCOUNTS]
 _FIGURES = ["cvar_eur", "planned_profit_eur", "gap", "deviation_mwh", "delivered_mwh"]
-COLUMNS = ["day", "strategy", "status", *_MONEY, "cause", *_CASH, *_FIGURES, "carried"]
+_BY_AUCTION = [
+    *(f"{account}_cash_eur" for account in _LATER_ACCOUNTS),
+    *(f"{auction.market}_gain_eur" for auction in INTRADAY_AUCTIONS),
+    "described_profit_eur",
+    "traded_mwh",
+]
+COLUMNS = ["day", "strategy", "status", *_MONEY, "cause", *_CASH, *_FIGURES, "carried", *_BY_AUCTION, "no_result"]
 _ERROR_COLUMNS = ["day", "series", "periods", "error", "absolute_error", "inside_band"]
 
 
@@ -86,7 +94,7 @@ def read_results(folder: Path, setup: str, inputs_by_day: Mapping[str, str]) -> 
     # An earlier run that overshot its data says nothing about the days that were settled.
     days = [row["day"] for row in rows if row["status"] == SETTLED or row["day"] in inputs_by_day]
     rows = [row for row in rows if days and days[0] <= row["day"] <= days[-1]]
-    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys([*_MONEY, *_CASH, *_FIGURES], float))
+    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys([*_MONEY, *_CASH, *_FIGURES, *_BY_AUCTION], float))
     return Results(table, pd.DataFrame(errors, columns=_ERROR_COLUMNS), remarks, left_out)
 
 
@@ -111,7 +119,9 @@ def _row(summary: dict[str, Any]) -> dict[str, Any]:
     row = {column: summary.get(column) for column in COLUMNS}
     if summary["status"] == SETTLED:
         settlement = summary["settlement"]
-        row |= {f"{account}_cash_eur": settlement["cash_eur"].get(account, 0.0) for account in _ACCOUNTS}
+        row |= {
+            f"{account}_cash_eur": settlement["cash_eur"].get(account, 0.0) for account in _ACCOUNTS + _LATER_ACCOUNTS
+        }
         row |= {name: settlement[name] for name in ("deviation_mwh", "delivered_mwh")}
     return row
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...expectations.offers import validate_offers
+from ...models.auctions import DAY_AHEAD, INTRADAY_AUCTIONS, Auction
 from ...models.bidding.bid import Bid
 from ...models.errors import BidflowError, InputError
 from ...models.portfolio.schema import Portfolio
@@ -15,7 +16,7 @@ from ...models.settlement.settle import Settlement
 from ..inputs.loading import Inputs, load_inputs
 from ..outputs.day_files import as_csv, bid_files, marked, realised_summary, without_settlement
 from ..outputs.publish import Files, Outputs, strict_json
-from ..outputs.record import NOT_RECORDED, REBID, PublishedDay, read_summary, record_files
+from ..outputs.record import NOT_RECORDED, PublishedDay, read_summary, record_files
 from ..pipeline.bidding import Situation
 from ..reports.day import render_day_report
 from .state import StartState
@@ -46,18 +47,22 @@ def publish_bid(outputs: Outputs, bid: Bid, files: Files) -> tuple[Path, list[st
         folder = locked.publish(name, files)
     if not earlier:
         return folder, []
-    parts = (("re-bid", f"{REBID}/offers.csv"), ("settlement", "delivery.csv"))
-    with_it = " and ".join(part for part, path in parts if path in earlier)
+    rebids = sum(auction.path("offers.csv") in earlier for auction in INTRADAY_AUCTIONS)
+    with_it = " and ".join(
+        ["re-bid" + "s" * (rebids > 1)] * bool(rebids) + ["settlement"] * ("delivery.csv" in earlier)
+    )
     what = f"The earlier bid for this day, with its {with_it}," if with_it else "The earlier bid for this day"
     return folder, [f"{what} is kept in {outputs.earlier(name)}"]
 
 
-def publish_rebid(outputs: Outputs, day: PublishedDay, files: Files) -> Path:
-    """Replaces the day's re-bid. A settlement made without it no longer holds."""
-    kept = {name: old for name, old in day.files.items() if name != "delivery.csv" and not name.startswith(f"{REBID}/")}
-    added = {f"{REBID}/{name}": content for name, content in files.items()}
+def publish_rebid(outputs: Outputs, day: PublishedDay, auction: Auction, files: Files) -> Path:
+    """Replaces that auction's re-bid. A settlement made without it no longer holds."""
+    kept = {
+        name: old for name, old in day.files.items() if name != "delivery.csv" and not name.startswith(auction.path(""))
+    }
+    added = {auction.path(name): content for name, content in files.items()}
     summary = strict_json(without_settlement(day.summary))
-    return _amend(outputs, day, {**kept, **added, "summary.json": summary}, len(kept) < len(day.files)) / REBID
+    return _amend(outputs, day, {**kept, **added, "summary.json": summary}, len(kept) < len(day.files)) / auction.folder
 
 
 def publish_settlement(outputs: Outputs, day: PublishedDay, settlement: Settlement, **details: Any) -> Path:
@@ -75,7 +80,7 @@ def published_day(outputs: Outputs, date: dt.date) -> tuple[PublishedDay, list[s
     if day is None:
         raise InputError(f"No bid for {date} is published in {outputs.root}. Run `bidflow bid` first, with this --out.")
     warnings = []
-    for part in filter(None, (day, day.rebid)):
+    for part in day.parts:
         if part.is_edited:
             validation = validate_offers(part.offers.table, part.situation.portfolio, part.situation.day)
             if faults := [check.detail for check in validation.failures]:
@@ -97,9 +102,15 @@ def changes_since(recorded: Portfolio, current: Portfolio) -> list[str]:
 
 
 def inputs_for(
-    day: PublishedDay, current: Portfolio, path: Path, data: Sequence[Path], simulated: bool, out: Path
+    day: PublishedDay,
+    current: Portfolio,
+    path: Path,
+    data: Sequence[Path],
+    simulated: bool,
+    out: Path,
+    auction: Auction | None = None,
 ) -> Inputs:
-    """The series that the recorded portfolio needs, from today's sources. Real and simulated never mix."""
+    """The series that the recorded portfolio needs at that gate, or else to be settled, from today's sources."""
     if day.simulated and data:
         raise InputError(f"The bid in {day.folder} is simulated, so --data does not apply to it. Bid the day with it.")
     if simulated and not day.simulated:
@@ -110,7 +121,17 @@ def inputs_for(
     )
     if not (day.simulated or data or current.sources):
         raise InputError(f"The bid in {day.folder} is real, and {path} has no [sources]. Give the series with --data.")
-    return load_inputs(reader, path, date, date, data=data, simulated=day.simulated, out=out, actuals=True)
+    return load_inputs(
+        reader,
+        path,
+        date,
+        date,
+        data=data,
+        simulated=day.simulated,
+        out=out,
+        auction=auction or DAY_AHEAD,
+        actuals=not auction,
+    )
 
 
 def _amend(outputs: Outputs, day: PublishedDay, files: Files, keep_earlier: bool) -> Path:

@@ -100,10 +100,9 @@ def _settled_end(before: PublishedDay, portfolio: Portfolio) -> StartState | Non
 
 
 def _projected_end(outputs: Outputs, before: PublishedDay, portfolio: Portfolio, known: pd.DataFrame) -> StartState:
-    situation = replace(before.latest, states=start_of_published(outputs, before).states)
-    states = project_end_states(situation, before.offers, before.rebid.offers if before.rebid else None, known)
-    note = f"The day starts from the state that the cleared offers of {situation.day.date} lead to."
-    return _fitted(StartState(states, "projected", note), portfolio)
+    states, warnings = project_end_states(before.gates, start_of_published(outputs, before).states, known)
+    note = f"The day starts from the state that the cleared offers of {before.situation.day.date} lead to."
+    return _fitted(StartState(states, "projected", note, tuple(warnings)), portfolio)
 
 
 def _fitted(carried: StartState, portfolio: Portfolio) -> StartState:
@@ -116,4 +115,4 @@ def _fitted(carried: StartState, portfolio: Portfolio) -> StartState:
         elif states[asset.name]:
             afresh.append(asset.name)
     warning = f"These assets are new or have changed, and start from their initial state: {', '.join(afresh)}."
-    return replace(carried, states=states, warnings=(warning,) if afresh else ())
+    return replace(carried, states=states, warnings=carried.warnings + (warning,) * bool(afresh))

@@ -78,14 +78,18 @@ def bid_summary(bid: Bid, input_hashes: Mapping[str, str]) -> dict[str, Any]:
         "late": bid.late,
         "fallback": bid.fallback is not None,
         "fallback_reason": bid.fallback,
-        "expected_profit_eur": _cents(risk.expected_profit_eur),
-        "var_eur": _cents(risk.var_eur),
-        "cvar_eur": _cents(risk.cvar_eur),
+        "auction": bid.auction.number,
+        "later_auctions_counted": not bid.left_out,
+        "auctions_left_out": [auction.number for auction in bid.left_out],
+        "expected_gain_eur": None if risk.gain_eur is None else cents(risk.gain_eur),
+        "expected_profit_eur": cents(risk.expected_profit_eur),
+        "var_eur": cents(risk.var_eur),
+        "cvar_eur": cents(risk.cvar_eur),
         "tail_share": bid.portfolio.risk.tail_share,
-        "expected_imbalance_cost_eur": _cents(risk.imbalance_cost_eur),
+        "expected_imbalance_cost_eur": cents(risk.imbalance_cost_eur),
         **_reliability(risk.settlement),
-        "planned_profit_eur": _cents(plan.planned_profit_eur),
-        "rounding_cost_eur": _cents(bid.offers.rounding_cost_eur),
+        "planned_profit_eur": cents(plan.planned_profit_eur),
+        "rounding_cost_eur": cents(bid.offers.rounding_cost_eur),
         "gap": float(plan.gap) if math.isfinite(plan.gap) else None,
         "deadline_hit": bool(plan.deadline_hit),
         "scenarios": len(bid.scenarios),
@@ -106,10 +110,10 @@ def realised_summary(settlement: Settlement, **more_details: Any) -> dict[str, A
     """What a settlement adds to summary.json."""
     return {
         "status": "settled",
-        "realised_profit_eur": _cents(settlement.profit_eur[0]),
-        "imbalance_cost_eur": _cents(settlement.imbalance_cost_eur[0]),
+        "realised_profit_eur": cents(settlement.profit_eur[0]),
+        "imbalance_cost_eur": cents(settlement.imbalance_cost_eur[0]),
         "settlement": {
-            "cash_eur": {account: _cents(eur[0]) for account, eur in settlement.cash_eur.items()},
+            "cash_eur": {account: cents(eur[0]) for account, eur in settlement.cash_eur.items()},
             "emissions_kg": {name: round(float(kg[0]), 3) for name, kg in settlement.emissions_kg.items()},
             **_reliability(settlement),
             "end_state": settlement.end_states,
@@ -136,5 +140,5 @@ def _reliability(settlement: Settlement) -> dict[str, float]:
     return {name: round(getattr(found, name), 6) for name in names} if found else {}
 
 
-def _cents(amount_eur: Any) -> float:
+def cents(amount_eur: Any) -> float:
     return round(float(amount_eur), 2) + 0.0

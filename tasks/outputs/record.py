@@ -6,15 +6,15 @@ import datetime as dt
 import hashlib
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ...models.auctions import DAY_AHEAD, FIRST_INTRADAY, Auction
+from ...models.auctions import DAY_AHEAD, INTRADAY_AUCTIONS, Auction
 from ...models.calendar import Day
 from ...models.errors import InputError
 from ...models.markets.rules import OFFER_COLUMNS
@@ -24,7 +24,6 @@ from ..pipeline.bidding import Situation
 from .day_files import FORMAT_VERSION, as_parquet, marks_of
 from .publish import Outputs, strict_json
 
-REBID = FIRST_INTRADAY.folder
 NOT_RECORDED = {"sources", "operations"}  # they shape no offer, and may hold private addresses
 
 
@@ -39,14 +38,14 @@ def record_files(situation: Situation, offers: Offers) -> dict[str, str | bytes]
 
 @dataclass(frozen=True)
 class PublishedDay:
-    """One version of a day's folder, or of its re-bid's, held in memory."""
+    """One version of a day's folder, or of one re-bid's, held in memory."""
 
     folder: Path
     files: Mapping[str, bytes]
     summary: dict[str, Any]
     situation: Situation
     offers: Offers
-    rebid: PublishedDay | None
+    rebids: Sequence[PublishedDay] = ()  # in the order of their auctions
 
     @classmethod
     def find(cls, outputs: Outputs, date: dt.date) -> PublishedDay | None:
@@ -54,8 +53,17 @@ class PublishedDay:
         return cls.parse(outputs.root / date.isoformat(), files) if files else None
 
     @classmethod
-    def parse(
-        cls, folder: Path, files: Mapping[str, bytes], earlier: Mapping[Auction, Offers] | None = None
+    def parse(cls, folder: Path, files: Mapping[str, bytes]) -> PublishedDay:
+        day = cls._part(folder, files, DAY_AHEAD, {})
+        for auction in INTRADAY_AUCTIONS:
+            prefix = auction.path("")
+            if inner := {name.removeprefix(prefix): files[name] for name in files if name.startswith(prefix)}:
+                day = replace(day, rebids=[*day.rebids, cls._part(folder / auction.folder, inner, auction, day.bids)])
+        return day
+
+    @classmethod
+    def _part(
+        cls, folder: Path, files: Mapping[str, bytes], auction: Auction, earlier: Mapping[Auction, Offers]
     ) -> PublishedDay:
         summary = read_summary(folder, files)
         with _reading(folder, "summary.json"):
@@ -70,17 +78,24 @@ class PublishedDay:
             decided = dict(json.loads(files["record/decided.json"]))
         with _reading(folder, "offers.csv"):
             offers = Offers(_read_offers(files["offers.csv"]), decided)
-        inner = {name.removeprefix(f"{REBID}/"): files[name] for name in files if name.startswith(f"{REBID}/")}
-        situation = Situation(
-            portfolio, day, known, states, fallback, FIRST_INTRADAY if earlier else DAY_AHEAD, earlier or {}
-        )
-        rebid = cls.parse(folder / REBID, inner, {DAY_AHEAD: offers}) if inner else None
-        return cls(folder, files, summary, situation, offers, rebid)
+        return cls(folder, files, summary, Situation(portfolio, day, known, states, fallback, auction, earlier), offers)
+
+    @property
+    def parts(self) -> list[PublishedDay]:
+        return [self, *self.rebids]
+
+    @property
+    def gates(self) -> list[tuple[Situation, Offers]]:
+        return [(part.situation, part.offers) for part in self.parts]
+
+    @property
+    def bids(self) -> dict[Auction, Offers]:
+        return {situation.auction: offers for situation, offers in self.gates}
 
     @property
     def latest(self) -> Situation:
         """The situation in which the day's last offers were made."""
-        return (self.rebid or self).situation
+        return self.parts[-1].situation
 
     @property
     def simulated(self) -> bool:

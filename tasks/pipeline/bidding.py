@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -13,6 +12,7 @@ from ...expectations.inputs import validate_inputs
 from ...expectations.offers import validate_offers
 from ...expectations.scenarios import validate_scenarios
 from ...expectations.suite import Validation
+from ...models.arrays import Floats
 from ...models.assets.base import States
 from ...models.auctions import DAY_AHEAD, Auction
 from ...models.bidding.bid import Bid
@@ -25,15 +25,16 @@ from ...models.forecast.build import make_forecast
 from ...models.forecast.protocol import Forecast
 from ...models.inputs.gate import Known, known_at_gate
 from ...models.inputs.needs import series_needs
+from ...models.inputs.results import known_results
+from ...models.markets.rules import Positions
 from ...models.planning.offers import Offers, make_offers
 from ...models.planning.physics import recheck_plan
 from ...models.portfolio.schema import Portfolio
 from ...models.scenarios.scenario_set import ScenarioSet
-from ...models.series import DAY_AHEAD_PRICE, on_day
+from ...models.settlement.settle import cleared
 from ...models.studies.daily import Planned, best_plan, plan_day
 from .stopwatch import Step, Stopwatch
 
-RESERVE_CLOSES = dt.time(16)
 MAX_FALLBACK_AGE_DAYS = 7
 
 Choose = Callable[[Portfolio, ScenarioSet, States], Planned]
@@ -52,10 +53,13 @@ class Situation:
     earlier: Mapping[Auction, Offers] = field(default_factory=dict)  # what was offered at the gates before
 
     @property
-    def closes(self) -> dt.datetime:
-        """When the first of its markets stops taking offers."""
-        is_reserve_alone = self.auction > DAY_AHEAD and not self.portfolio.intraday
-        return self.auction.at(self.day.date, RESERVE_CLOSES) if is_reserve_alone else self.auction.gate(self.day)
+    def results(self) -> dict[str, Floats]:
+        return known_results(self.known, self.portfolio, self.day)
+
+    def held(self) -> Positions:
+        """What the earlier offers have sold, by period. It is never guessed."""
+        results = {name: path[None, :] for name, path in self.results.items()}
+        return {key: mw[0] for key, mw in cleared(self.portfolio, self.day, self.earlier, results).items()}
 
     def forecast(self) -> Forecast:
         return make_forecast(
@@ -112,24 +116,21 @@ def make_bid(
     `way` is a strategy on a forecast that is already fitted. By default it is `stochastic`, or `naive` for a fallback.
     `choose` makes the day-ahead plan.
     """
-    portfolio, states, morning = situation.portfolio, situation.states, situation.earlier.get(DAY_AHEAD)
+    portfolio, states, auction, held = situation.portfolio, situation.states, situation.auction, situation.held()
     if way is None:
         forecast = run(Step.FORECAST, situation.forecast)
-        way = approach("naive" if situation.fallback else "stochastic", portfolio, situation.known, forecast)
-    prices_eur_mwh, sample = None, way.forecast.scenarios
-    if morning is not None:
-        require_later_markets(portfolio)
-        prices_eur_mwh = on_day(situation.known, DAY_AHEAD_PRICE, situation.day)
-        sample, choose = partial(way.forecast.after_auction, prices_eur_mwh), partial(_plan_around, morning)
+        way = approach("naive" if situation.fallback else "stochastic", portfolio, situation.known, forecast, auction)
+    if held:
+        around = partial(plan_rebid, situation.earlier[DAY_AHEAD], held, situation.results, way.forecast)
+        choose = lambda *given: Planned(around(*given))  # noqa: E731
     elif way.any_price:  # a bid on one outcome has no front to choose from
         choose = best_plan
 
-    scenarios = run(Step.SAMPLE, checked_scenarios, sample, portfolio, findings)
+    scenarios = run(Step.SAMPLE, checked_scenarios, way.forecast.scenarios, portfolio, findings, auction)
     planned = run(Step.OPTIMISE, choose, way.portfolio, scenarios, states)
     portfolio = planned.judged_as or portfolio
-    offers = run(Step.OFFERS, _checked_offers, planned, findings, way.any_price, firm=morning is not None)
-    first, firm = (offers, None) if morning is None else (morning, offers)
-    risk = run(Step.RISK, measure_risk, portfolio, first, states, way.forecast, firm, prices_eur_mwh)
+    offers = run(Step.OFFERS, _checked_offers, planned, findings, way.any_price, held)
+    risk = run(Step.RISK, measure_risk, portfolio, {**situation.earlier, auction: offers}, states, way.forecast)
     findings.warnings += planned.risk_warnings(risk)
     return Bid(
         portfolio,
@@ -149,13 +150,34 @@ def make_bid(
     )
 
 
-def require_later_markets(portfolio: Portfolio) -> None:
+def auction_after(portfolio: Portfolio, number: object, made: Collection[Auction], *, skip_missed: bool) -> Auction:
+    """The auction with this number, if it is the portfolio's and comes next after those already `made`."""
     if not portfolio.needs_rebid:
         raise InputError("The bid was made without a [reserve] or [intraday] table, so there is nothing to re-bid.")
+    auction = next((gate for gate in portfolio.gates[1:] if gate.number == number), None)
+    if auction is None:
+        numbers = ", ".join(str(gate.number) for gate in portfolio.gates[1:])
+        raise InputError(
+            f"The day was bid for a portfolio that does not trade auction {str(number)[:20]}. It trades {numbers}: "
+            "see `auctions` in [intraday]."
+        )
+    if max(made) > auction:
+        raise InputError(
+            f"The {max(made).title} is already bid, on top of the {auction.title}, which must stay as it is."
+        )
+    missed = [gate for gate in portfolio.gates if gate < auction and gate not in made]
+    if missed and not skip_missed:
+        raise InputError(
+            f"The {missed[0].title} comes first, and has no offers. Re-bid auction {missed[0].number}, or, if none "
+            "were sent to the market, go on with --skip-missed."
+        )
+    return auction
 
 
-def checked_scenarios(sample: Callable[[], ScenarioSet], portfolio: Portfolio, findings: Findings) -> ScenarioSet:
-    scenarios = sample()
+def checked_scenarios(
+    sample: Callable[[], ScenarioSet], portfolio: Portfolio, findings: Findings, auction: Auction = DAY_AHEAD
+) -> ScenarioSet:
+    scenarios = replace(sample(), auction=auction)
     findings.require(validate_scenarios(scenarios, portfolio))
     return scenarios
 
@@ -167,15 +189,11 @@ def _require_recent(known: pd.DataFrame, portfolio: Portfolio, day: Day) -> None
         raise MissingDataError(f"There is no value from the last {MAX_FALLBACK_AGE_DAYS} days of {', '.join(stale)}.")
 
 
-def _plan_around(morning: Offers, portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> Planned:
-    return Planned(plan_rebid(portfolio, morning, states, scenarios))
-
-
-def _checked_offers(planned: Planned, findings: Findings, any_price: bool, *, firm: bool) -> Offers:
+def _checked_offers(planned: Planned, findings: Findings, any_price: bool, held: Positions) -> Offers:
     """Checks the market's rules, and the physics of the plan behind the offers."""
     plan = planned.plan
     findings.warnings += planned.warnings
-    offers = make_offers(plan, any_price, firm=firm, steer_eur_kg=planned.steer_eur_kg)
-    findings.require(validate_offers(offers.table, plan.portfolio, plan.scenarios.day))
+    offers = make_offers(plan, any_price, steer_eur_kg=planned.steer_eur_kg, held=held)
+    findings.require(validate_offers(offers.table, plan.portfolio, plan.scenarios.day, held))
     recheck_plan(plan)
     return offers

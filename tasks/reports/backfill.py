@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -41,7 +42,8 @@ _STRATEGIES = {
     "point": "one best forecast, with quantities at any price",
     "naive": "the same, on the last known day's values",
     "paper": "independent hourly distributions and a scenario tree",
-    "perfect": "knows the day's prices and output, and does not speculate on imbalance",
+    "perfect": "perfect day-ahead foresight. It knows the day-ahead price and the output, and speculates neither on "
+    "imbalance nor in the second and third intraday auctions, so it is a yardstick that can be beaten",
 }
 
 
@@ -85,6 +87,7 @@ def render_backfill_report(
                     charts.against_point(rows, view) or charts.by_day(own, view),
                     _strategy_table(portfolio, rows, is_shorter=False),
                     _market_table(portfolio, rows),
+                    _auction_table(portfolio, rows),
                     *(_strategy_table(portfolio, fewer, is_shorter=True) for fewer in compared[1:]),
                 ],
             ),
@@ -120,14 +123,18 @@ def _failure_banners(unsettled: pd.DataFrame) -> list[Banner]:
 def _tiles(portfolio: Portfolio, total: Earnings) -> list[Tile]:
     word, sign = money_view(portfolio)
     tiles = [
-        Tile(f"Realised {word}", euros(sign * total.realised_eur), f"Expected: {euros(sign * total.expected_eur)}")
+        Tile(
+            f"Realised {word}",
+            euros(sign * total.realised_eur),
+            f"Expected in the morning: {euros(sign * total.expected_eur)}",
+        )
     ]
     if total.behind_perfect_eur is not None:
         if sign > 0 and total.share_of_perfect is not None:
-            note = f"Perfect foresight: {euros(total.realised_eur + total.behind_perfect_eur)}"
-            tiles.append(Tile("Share of perfect foresight", percent(total.share_of_perfect), note))
+            note = f"It earned {euros(total.realised_eur + total.behind_perfect_eur)}"
+            tiles.append(Tile("Of perfect day-ahead foresight", percent(total.share_of_perfect), note))
         else:
-            tiles.append(Tile("Behind perfect foresight", euros(total.behind_perfect_eur)))
+            tiles.append(Tile("Behind perfect day-ahead foresight", euros(total.behind_perfect_eur)))
     if total.over_point_eur is not None:
         note = f"95% interval: {_interval(total)}" if total.over_point_interval_eur else "Too few days for an interval"
         tiles.append(Tile(f"{'Gain' if sign > 0 else 'Saving'} over point", euros(total.over_point_eur), note))
@@ -179,12 +186,34 @@ def _market_table(portfolio: Portfolio, rows: pd.DataFrame) -> Table:
     return Table(title, columns, cells, caption, strong_rows=[len(cells) - 1], wide=True)
 
 
+def _auction_table(portfolio: Portfolio, rows: pd.DataFrame) -> Table | None:
+    if not portfolio.needs_rebid:
+        return None
+    by_strategy = dict(list(rows.groupby("strategy", sort=False)))
+    cells, first = [], next(iter(by_strategy.values()))
+    for auction in portfolio.gates[1:]:
+        voids = sum(auction.market in text.split() for text in first["no_result"].fillna(""))
+        gains = (float(its[f"{auction.market}_gain_eur"].to_numpy().sum()) for its in by_strategy.values())
+        title = auction.title.capitalize() if auction in portfolio.intraday_auctions else "Reserve"
+        cells.append([title, number(voids), *(BLANK if math.isnan(eur) else number(eur) for eur in gains)])
+    churn = (sum(its["traded_mwh"]) / max(sum(its["delivered_mwh"]), 1e-9) for its in by_strategy.values())
+    cells.append(["Energy traded over energy delivered", "", *(number(times, 2) for times in churn)])
+    caption = (
+        "Each figure is the day settled with that auction's offers, less the day settled with only the earlier ones. "
+        "The first repairs what the morning's curves leave, so the morning's bid counts on it."
+    )
+    caption += " It includes reserve." * bool(portfolio.reserve)
+    return Table(
+        "What each auction added, EUR", ["", "Days with no result", *map(str, by_strategy)], cells, caption, wide=True
+    )
+
+
 def _promise_table(portfolio: Portfolio, totals: Mapping[str, Earnings]) -> Table:
     word, sign = money_view(portfolio)
     cells = [
         [
             strategy,
-            *(number(sign * eur) for eur in (total.planned_eur, total.expected_eur, total.realised_eur)),
+            *(number(sign * eur) for eur in (total.planned_eur, total.expected_eur, total.described_eur)),
             percent(None if total.overpromise_share is None else sign * total.overpromise_share),
             f"{total.var_breaches:,} ({percent(total.breach_share)})",
         ]
@@ -196,6 +225,10 @@ def _promise_table(portfolio: Portfolio, totals: Mapping[str, Earnings]) -> Tabl
         f"Planned {word} is the optimiser's own figure. Expected {word} and VaR are measured at the gate, "
         "on scenarios that it never saw."
     )
+    if len(portfolio.intraday_auctions) > 1:
+        caption += (
+            " They count the first intraday auction that has a result, so here the later ones' gains are left out."
+        )
     return Table("Totals", columns, cells, caption, strong_rows=[0], wide=True)
 
 
@@ -214,7 +247,7 @@ def _forecast_table(errors: pd.DataFrame) -> Table | None:
 
 def _worst_tables(portfolio: Portfolio, own: pd.DataFrame) -> list[Table]:
     word, sign = money_view(portfolio)
-    own = own.assign(surprise_eur=own["realised_profit_eur"] - own["expected_profit_eur"])
+    own = own.assign(surprise_eur=own["described_profit_eur"] - own["expected_profit_eur"])
     orders = {f"{'Lowest' if sign > 0 else 'Highest'} {word}": "realised_profit_eur"}
     orders["Worst against what was expected"] = "surprise_eur"
     return [

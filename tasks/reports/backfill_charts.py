@@ -57,11 +57,11 @@ def by_day(own: pd.DataFrame, view: View) -> Chart:
 
 def promised(own: pd.DataFrame, view: View) -> Chart:
     word, sign = view
-    breached = own["realised_profit_eur"] < own["var_eur"]
+    breached = own["described_profit_eur"] < own["var_eur"]
 
     def draw(axes: Axes) -> None:
         for days, colour, label in ((own.loc[~breached], BLUE, "A day"), (own.loc[breached], RED, "VaR breached")):
-            expected, realised = sign * days["expected_profit_eur"], sign * days["realised_profit_eur"]
+            expected, realised = sign * days["expected_profit_eur"], sign * days["described_profit_eur"]
             axes.scatter(expected, realised, s=14, color=colour, alpha=0.7, linewidths=0, label=label)
         middle = sign * float(own["expected_profit_eur"].to_numpy().mean())
         axes.axline((middle, middle), slope=1, color=GREY, linewidth=1, linestyle="--", label="As expected")
@@ -75,7 +75,7 @@ def promised(own: pd.DataFrame, view: View) -> Chart:
 
 def breaches(own: pd.DataFrame, tail_share: float) -> Chart:
     def draw(axes: Axes) -> None:
-        so_far = (own["realised_profit_eur"] < own["var_eur"]).cumsum()
+        so_far = (own["described_profit_eur"] < own["var_eur"]).cumsum()
         axes.step(_dates(own), so_far, where="post", color=RED, label="Breaches so far")
         aim = tail_share * np.arange(1, len(own) + 1)
         axes.plot(_dates(own), aim, color=GREY, linestyle="--", label=f"{100 * tail_share:g}% of days")

@@ -8,7 +8,7 @@ from .day_money import accounts_table, emissions_table, headline_tiles, profit_d
 from .day_offers import offer_section
 from .day_outlook import dispatch_section, fans, forecast_section
 from .page import Banner, Section, Sentences, Table, data_banners, euros, number, percent, render_page
-from .wording import WARNINGS_TITLE, money_view
+from .wording import WARNINGS_TITLE, job_name, left_out_note, money_view
 
 
 def render_day_report(bid: Bid) -> str:
@@ -16,7 +16,7 @@ def render_day_report(bid: Bid) -> str:
     day, levels = bid.day, fans(bid)
     warnings = list(dict.fromkeys([*bid.warnings, *bid.plan.warnings]))
     notes = list(dict.fromkeys([bid.state_source, *bid.notes, *bid.forecast.notes, *bid.risk.settlement.notes]))
-    job = "re-bid" if bid.is_rebid else "bid"
+    job = job_name(bid)
     length = "hours" if day.period_minutes == 60 else "quarter-hours"
     return render_page(
         f"{bid.portfolio.name}: {job} for {day.date:%A} {day.date.day} {day.date:%B %Y}",
@@ -63,6 +63,8 @@ def _banners(bid: Bid, warnings: list[str]) -> list[Banner]:
         later = [name for name in ("reserve", "intraday") if getattr(bid.portfolio, name)]
         text = f"The {' and '.join(later)} rows are indicative. A re-bid makes the firm ones after the auction."
         banners.append(Banner("Indicative", text, "info"))
+    if bid.left_out:
+        banners.append(Banner("More to come", left_out_note(bid), "info"))
     if warnings:
         count = f"{len(warnings)} warning{'s' if len(warnings) > 1 else ''}"
         banners.append(

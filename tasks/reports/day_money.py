@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...models.bidding.bid import Bid
+from ...models.markets.rules import RESERVE_MARKETS
 from .charts import BLUE, INK, RED, chart, mark_thousands
 from .page import Chart, Table, Tile, euros, number, percent
 from .wording import account_name, money_view
@@ -35,6 +36,11 @@ def headline_tiles(bid: Bid) -> list[Tile]:
         ),
         Tile(f"CVaR, {tail}", euros(sign * risk.cvar_eur), f"The mean {word} of those outcomes"),
         Tile("Imbalance cost", euros(risk.imbalance_cost_eur), "Expected loss on deviations"),
+        *(
+            []
+            if risk.gain_eur is None
+            else [Tile("Gain from these offers", euros(risk.gain_eur), "Expected, against making none")]
+        ),
     ]
 
 
@@ -68,7 +74,7 @@ def accounts_table(bid: Bid) -> Table:
     settlement = risk.settlement
     traded_mwh: dict[str, float] = {"imbalance": hours * risk.mean(settlement.deviation_mw.sum(axis=1))}
     for (_, market), mw in settlement.positions_mw.items():
-        if market in ("day_ahead", "intraday"):
+        if market not in RESERVE_MARKETS:
             traded_mwh[market] = traded_mwh.get(market, 0) + hours * risk.mean(np.abs(mw).sum(axis=1))
     rows = [
         [

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...models import series
 from ...models.arrays import Floats
 from ...models.bidding.bid import Bid
 from ...models.calendar import MADRID, Day
 from ...models.markets.reserve import product
-from ...models.markets.rules import RESERVE_MARKETS
+from ...models.markets.rules import PRICE_SERIES, RESERVE_MARKETS, Market
 from .charts import INK, ORANGE, chart, mark_thousands
 from .day_axis import edges_h, label_day, steps
 from .day_outlook import Fans
@@ -21,24 +20,20 @@ from .page import Chart, Fragment, Section, Sentences, render_fragment
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARKET_NAMES = {
+_MARKET_NAMES: dict[Market, str] = {
     "day_ahead": "Day-ahead",
     "intraday": "Intraday",
+    "intraday_2": "Second intraday",
+    "intraday_3": "Third intraday",
     "reserve_up": "Reserve up",
     "reserve_down": "Reserve down",
-}
-_MARKET_PRICES = {
-    "day_ahead": series.DAY_AHEAD_PRICE,
-    "intraday": series.INTRADAY_PRICE,
-    "reserve_up": series.RESERVE_UP_PRICE,
-    "reserve_down": series.RESERVE_DOWN_PRICE,
 }
 _PRICE_LEVELS = 160
 
 
 def offer_section(bid: Bid, fans: Fans) -> Section:
     offers = bid.offers.table
-    markets = [market for market in _MARKET_NAMES if market in set(offers["market"])]
+    markets: list[Market] = [market for market in _MARKET_NAMES if market in set(offers["market"])]
     if not markets:
         return Section("Offers", [Sentences("", ["Nothing is offered for this day."])])
     first, *others = (_offer_map(bid, market, fans) for market in markets)
@@ -47,7 +42,7 @@ def offer_section(bid: Bid, fans: Fans) -> Section:
     )
 
 
-def _market_name(bid: Bid, market: str) -> str:
+def _market_name(bid: Bid, market: Market) -> str:
     """A band is held both ways, though its rows are `reserve_up`."""
     name = (
         "Reserve band"
@@ -65,10 +60,10 @@ def net_sold_mw(offers: pd.DataFrame, day: Day, prices: Floats) -> Floats:
     return np.array([np.bincount(period, share * quantity_mw, day.periods) for share in cleared], dtype=float)
 
 
-def _offer_map(bid: Bid, market: str, fans: Fans) -> Chart:
+def _offer_map(bid: Bid, market: Market, fans: Fans) -> Chart:
     """A heat map of the MW that clear by period and price, over all units."""
     offers, day = bid.offers.table, bid.day
-    rows, fan = offers.loc[offers["market"] == market], fans.get(_MARKET_PRICES[market])
+    rows, fan = offers.loc[offers["market"] == market], fans.get(PRICE_SERIES[market])
     low, high = _price_span(rows, fan)
     half_level = (high - low) / _PRICE_LEVELS / 2
     net_mw = net_sold_mw(rows, day, np.linspace(low + half_level, high - half_level, _PRICE_LEVELS))
@@ -106,11 +101,11 @@ def _offer_picker(bid: Bid, fans: Fans) -> Fragment:
     """One unit's steps in one market and period, chosen by the reader."""
     offers, day = bid.offers.table, bid.day
     curves = [
-        _curve(f"{_market_name(bid, market)}: {unit}", market, rows, day, fans.get(_MARKET_PRICES[market]))
+        _curve(f"{_market_name(bid, market)}: {unit}", market, rows, day, fans.get(PRICE_SERIES[market]))
         for market in _MARKET_NAMES
         for unit, rows in offers.loc[offers["market"] == market].groupby("unit", sort=False)
     ]
-    likely = {market: fans[name][::2].T.round(2).tolist() for market, name in _MARKET_PRICES.items() if name in fans}
+    likely = {market: fans[name][::2].T.round(2).tolist() for market, name in PRICE_SERIES.items() if name in fans}
     periods = [start.astimezone(MADRID).strftime("%H:%M %Z") for start in day.starts]
     first_steps = curves[0]["steps"]
     return render_fragment(
@@ -121,7 +116,7 @@ def _offer_picker(bid: Bid, fans: Fans) -> Fragment:
     )
 
 
-def _curve(label: str, market: str, rows: pd.DataFrame, day: Day, fan: Floats | None) -> dict[str, Any]:
+def _curve(label: str, market: Market, rows: pd.DataFrame, day: Day, fan: Floats | None) -> dict[str, Any]:
     by_period: dict[int, list[tuple[str, float, float]]] = {}
     for period, *step in rows[["period", "side", "price", "quantity_mw"]].to_numpy().tolist():
         by_period.setdefault(int(period), []).append(tuple(step))
@@ -148,9 +143,9 @@ def _price_span(rows: pd.DataFrame, fan: Floats | None) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _price_unit(market: str) -> str:
+def _price_unit(market: Market) -> str:
     return "EUR/MW per period" if market in RESERVE_MARKETS else "EUR/MWh"
 
 
-def _mw_label(market: str) -> str:
+def _mw_label(market: Market) -> str:
     return "MW held" if market in RESERVE_MARKETS else "MW sold (+) or bought (-)"

@@ -10,8 +10,10 @@ import numpy as np
 
 from ...models import series
 from ...models.arrays import Floats
+from ...models.auctions import INTRADAY_AUCTIONS
 from ...models.bidding.bid import Bid
 from ...models.markets.reserve import product
+from ...models.markets.rules import RESERVE_MARKETS
 from .charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, YELLOW, chart
 from .day_axis import band, edges_h, label_day, stack, steps
 from .page import Block, Chart, Section, Table, number
@@ -47,9 +49,7 @@ _STORES = (
 
 
 def fans(bid: Bid) -> Fans:
-    """The levels in forecast.csv; for a re-bid, those that are left once the day-ahead price is known."""
-    if bid.is_rebid:
-        return {name: _levels(bid, paths) for name, paths in bid.risk.settlement.outcomes.values.items()}
+    """The levels in forecast.csv."""
     rows = bid.forecast.table().groupby("series")
     return {str(name): part[["p05", "p50", "p95"]].to_numpy(dtype=float).T for name, part in rows}
 
@@ -66,7 +66,9 @@ def forecast_section(bid: Bid, fans: Fans) -> Section:
         _fan_chart(bid, day_ahead, "EUR/MWh", prices({"Day-ahead": series.DAY_AHEAD_PRICE})),
         _fan_chart(bid, uncertain, "MW", _asset_fans(bid, fans), _colours(bid)),
         _fan_chart(bid, "Reserve price", "EUR/MW per period", reserve),
-        _fan_chart(bid, "Intraday price", "EUR/MWh", prices({"Intraday": series.INTRADAY_PRICE})),
+        _fan_chart(
+            bid, "Intraday price", "EUR/MWh", prices({f"Auction {a.number}": a.price for a in INTRADAY_AUCTIONS})
+        ),
     ]
     if not bid.portfolio.uncertain:
         imbalance = prices({"Surplus": series.SURPLUS_PRICE, "Shortfall": series.SHORTFALL_PRICE})
@@ -131,7 +133,7 @@ def _dispatch_chart(bid: Bid) -> Chart:
     for asset in assets:
         label = asset.name if len(assets) <= _MOST_LAYERS else _kind_name(asset.kind)
         layers[label] = layers.get(label, 0) + probability @ settlement.traces[asset.name]["power_mw"]
-    energy_mw = [mw for (_, market), mw in settlement.positions_mw.items() if market in ("day_ahead", "intraday")]
+    energy_mw = [mw for (_, market), mw in settlement.positions_mw.items() if market not in RESERVE_MARKETS]
 
     def draw(axes: Axes) -> None:
         stack(axes, bid.day, {label: mw for label, mw in layers.items() if mw.round(3).any()}, _colours(bid))

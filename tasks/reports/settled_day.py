@@ -14,10 +14,12 @@ from .page import Link, Section, Sentences, Table, Tile, data_banners, euros, nu
 from .wording import WARNINGS_TITLE, account_name, money_view
 
 
-def render_settled_day(bid: Bid, settlement: Settlement, forecast: pd.DataFrame, files: Sequence[str]) -> str:
+def render_settled_day(
+    bid: Bid, settlement: Settlement, described_eur: float, forecast: pd.DataFrame, files: Sequence[str]
+) -> str:
     (word, sign), risk, day = money_view(bid.portfolio), bid.risk, bid.day
     realised_eur = float(settlement.profit_eur[0])
-    breached = round(realised_eur, 2) < round(risk.var_eur, 2)
+    breached = described_eur < round(risk.var_eur, 2)
     links = [[Link(name, name)] for name in (*files, "summary.json")]
     return render_page(
         f"{bid.portfolio.name}: {day.date:%A} {day.date}, settled",
@@ -25,7 +27,13 @@ def render_settled_day(bid: Bid, settlement: Settlement, forecast: pd.DataFrame,
         banners=data_banners(bid.portfolio, bid.simulated),
         tiles=[
             Tile(f"Realised {word}", euros(sign * realised_eur)),
-            Tile(f"Expected {word}", euros(sign * risk.expected_profit_eur), "At the gate"),
+            Tile(
+                f"Expected {word}",
+                euros(sign * risk.expected_profit_eur),
+                f"Without the later auctions, which added {euros(realised_eur - described_eur)}"
+                if bid.left_out
+                else "At the gate",
+            ),
             Tile(
                 f"VaR, {100 * bid.portfolio.risk.tail_share:g}%",
                 euros(sign * risk.var_eur),

@@ -1,12 +1,15 @@
 """The words that reports and the terminal share."""
 
+from ...models.bidding.bid import Bid
 from ...models.portfolio.schema import Portfolio
 
 SIMULATED_NOTE = "Prices, weather and output are simulated. No figure here is real money."
 WARNINGS_TITLE = "Warnings and assumptions"
 _ACCOUNT_NAMES = {
     "day_ahead": "Day-ahead market",
-    "intraday": "Intraday market",
+    "intraday": "First intraday auction",
+    "intraday_2": "Second intraday auction",
+    "intraday_3": "Third intraday auction",
     "operation": "Running the assets",
 }
 
@@ -18,3 +21,16 @@ def money_view(portfolio: Portfolio) -> tuple[str, int]:
 
 def account_name(account: str) -> str:
     return _ACCOUNT_NAMES.get(account, account.replace("_", " ").capitalize())
+
+
+def job_name(bid: Bid) -> str:
+    return "bid" if not bid.is_rebid else "re-bid" if bid.auction.number == 1 else f"re-bid {bid.auction.number}"
+
+
+def left_out_note(bid: Bid) -> str:
+    """Empty if the figures count every auction."""
+    if not bid.left_out:
+        return ""
+    numbers, word = " and ".join(str(auction.number) for auction in bid.left_out), money_view(bid.portfolio)[0]
+    which = f"intraday auction{'s' * (len(bid.left_out) > 1)} {numbers}"
+    return f"Expected {word} and risk leave out {which}. Each re-bid shows what it is expected to add."

@@ -3,8 +3,10 @@ import datetime as dt
 import pytest
 import yaml
 
-from bidflow.deployments.schedules import ON_DEMAND, cron, daily_times, day_for, next_start
+from bidflow.deployments.schedules import ON_DEMAND, Timetable, cron, daily_times, day_for, next_start
 from bidflow.flows.support import environment
+from bidflow.models.auctions import AUCTIONS
+from bidflow.models.errors import InputError
 from bidflow.tasks.config.portfolio_file import validate_portfolio
 from support.plants import SITE, WIND_AT_SITE
 from support.scripts import ROOT
@@ -65,10 +67,38 @@ def test_a_settlement_on_late_past_weather_waits_for_it(change, day):
 
 def test_the_work_pool_has_the_jobs_times_and_settings_of_serve():
     pooled = yaml.safe_load((ROOT / "deployments" / "prefect.yaml").read_text())["deployments"]
-    times = daily_times(validate_portfolio(PLANT | {"intraday": {}}))
+    times = daily_times(validate_portfolio(PLANT | {"intraday": {"auctions": [1, 2, 3]}}))
     served = {job: [(cron(time), "Europe/Madrid")] for job, time in times.items()} | {job: [] for job in ON_DEMAND}
     assert {
-        job["entrypoint"]: [(schedule["cron"], schedule["timezone"]) for schedule in job.get("schedules", [])]
+        (job["entrypoint"], job["parameters"].get("auction")): [
+            (schedule["cron"], schedule["timezone"]) for schedule in job.get("schedules", [])
+        ]
         for job in pooled
-    } == {f"bidflow.flows.{job}.{job}": schedules for job, schedules in served.items()}
+    } == {
+        (f"bidflow.flows.{flow}.{flow}", int(auction) if auction else None): schedules
+        for job, schedules in served.items()
+        for flow, _, auction in [job.partition("_")]
+    }
     assert all(job["work_pool"]["job_variables"]["env"] == environment.ALWAYS for job in pooled)
+
+
+@pytest.mark.parametrize(
+    ("auction", "delivery", "start", "cut_off", "gate"),
+    [
+        (0, "2026-03-29", "28T10:05", "28T10:40", "28T11:00"),
+        (0, "2026-03-30", "29T09:05", "29T09:40", "29T10:00"),
+        (1, "2026-03-29", "28T13:15", "28T13:48", "28T14:00"),
+        (2, "2026-03-29", "28T20:15", "28T20:48", "28T21:00"),
+        (3, "2026-03-29", "29T07:15", "29T07:48", "29T08:00"),
+    ],
+)
+def test_each_auctions_times_follow_madrids_clocks(auction, delivery, start, cut_off, gate):
+    portfolio, date = validate_portfolio(PLANT | {"intraday": {"auctions": [1, 2, 3]}}), dt.date.fromisoformat(delivery)
+    times = Timetable.of(portfolio, AUCTIONS[auction], date)
+    assert [f"{time:%dT%H:%M}" for time in (times.start, times.cut_off, times.gate)] == [start, cut_off, gate]
+    assert day_for(portfolio, AUCTIONS[auction].folder or "bid", times.start) == date
+
+
+def test_a_rebid_cannot_be_scheduled_outside_its_auctions_hour():
+    with pytest.raises(InputError, match="rebid_2_time 20:30 is outside the hour"):
+        validate_portfolio(PLANT | {"operations": {"rebid_2_time": "20:30"}})

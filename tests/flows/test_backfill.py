@@ -141,8 +141,8 @@ def test_a_scheduler_that_cannot_be_used_is_named(plant, monkeypatch):
 def test_missing_data_and_an_unexpected_error_are_told_and_stop_no_other_day(plant, monkeypatch):
     from bidflow.tasks.backfill.day import settle
 
-    def slip_on_one_day(portfolio, offers, states, actual, *rest):
-        return 1 / 0 if str(actual.day.date) == SPAN[2] else settle(portfolio, offers, states, actual, *rest)
+    def slip_on_one_day(portfolio, offers, states, actual, *rest, **more):
+        return 1 / 0 if str(actual.day.date) == SPAN[2] else settle(portfolio, offers, states, actual, *rest, **more)
 
     without_slow_steps(monkeypatch)
     monkeypatch.setattr("bidflow.tasks.backfill.day.settle", slip_on_one_day)

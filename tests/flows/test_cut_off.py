@@ -169,3 +169,19 @@ def test_only_late_data_is_retried(tmp_path, clock):
     with pytest.raises(ValueError):
         Watch(load_portfolio(Desk(tmp_path).portfolio), NEXT_DAY, live=True).keep_trying(attempt)
     assert clock.woke_at == []
+
+
+def test_a_rebid_waits_for_the_day_ahead_result_until_near_its_gate(desk, monkeypatch):
+    desk.write_portfolio("[intraday]", PLANT.replace(NATIONAL_WIND, '{ actual = "farm_mw" }'))
+    desk.run("bid")
+    with desk.portfolio.open("a", encoding="utf-8") as file:
+        file.write(f'[[sources.files]]\npath = "{desk.data.name}"\n')
+    clock, table = Clock(monkeypatch, madrid(EVE, "14:40")), series()
+    table.loc[madrid(DAY) :, "day_ahead_price_eur_mwh"] = float("nan")
+    desk.write_series(table)
+    assert "day_ahead_price_eur_mwh has no values" in desk.run("rebid", data=False, status=2).stderr
+    assert clock.woke_at == ["14:43", "14:46", "14:48"]
+
+    clock.time, clock.on_waking = madrid(EVE, "14:15"), lambda: desk.write_series(series())
+    desk.run("rebid", data=False)
+    assert clock.woke_at[3:] == ["14:18"] and not desk.summary(inner="rebid")["late"]

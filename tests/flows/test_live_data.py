@@ -95,6 +95,7 @@ def test_a_day_with_no_intraday_result_is_settled_once_omie_has_shown_that(live,
     live.services.mend()
     assert f"{DAY} had not been settled, and now is" in served.settle_after(DAY + ONE_DAY).notes[-1]
     assert "had no result" in " ".join(served.summary(DAY)["settlement"]["notes"])
+    assert served.summary(DAY)["settlement"]["cash_eur"]["intraday"] == 0
 
 
 @pytest.mark.slow

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidflow.models.auctions import DAY_AHEAD, FIRST_INTRADAY
 from bidflow.models.calendar import Day
-from bidflow.models.planning.offers import make_offers
+from bidflow.models.planning.offers import Offers, make_offers
 from bidflow.models.planning.physics import recheck_plan
 from bidflow.models.planning.plan import optimise
 from bidflow.models.portfolio.schema import Portfolio
@@ -74,8 +75,8 @@ class FixedForecast:
     def scenarios(self):
         return self.believed
 
-    def fresh(self, day_ahead_eur_mwh=None):
-        return self.believed if day_ahead_eur_mwh is None else self.after_auction(day_ahead_eur_mwh)
+    def fresh(self):
+        return self.believed
 
     def point(self):
         return ScenarioSet.single(self.day, {name: self.believed.mean(name) for name in self.believed.values})
@@ -86,9 +87,6 @@ class FixedForecast:
         spreads = price - mean.pop(SURPLUS_PRICE), mean.pop(SHORTFALL_PRICE) - price
         return scenarios_of(day_ahead_eur_mwh, mean, day=self.day, spreads=spreads)
 
-    def after_auction(self, day_ahead_eur_mwh):
-        return self.given_prices(day_ahead_eur_mwh)
-
 
 def checked_plan(portfolio, scenarios, states=None):
     plan = optimise(portfolio, scenarios, states or portfolio.initial_states())
@@ -96,8 +94,18 @@ def checked_plan(portfolio, scenarios, states=None):
     return plan
 
 
+def settle_offers(portfolio, offers, states, outcomes, forecast, firm=None):
+    """`firm` is the first re-bid's offers, or "planned" to stand in for them."""
+    bids = {DAY_AHEAD: offers} | ({FIRST_INTRADAY: firm} if isinstance(firm, Offers) else {})
+    return settle(portfolio, bids, states, outcomes, forecast, with_planned_rebid=firm == "planned")
+
+
 def bid_and_settle(portfolio, scenarios, outcomes=None, states=None, firm="planned"):
     """The plan, its offers, and their settlement on `outcomes` (by default the same scenarios)."""
     plan = checked_plan(portfolio, scenarios, states)
     offers = make_offers(plan)
-    return plan, offers, settle(portfolio, offers, plan.states, outcomes or scenarios, FixedForecast(scenarios), firm)
+    return (
+        plan,
+        offers,
+        settle_offers(portfolio, offers, plan.states, outcomes or scenarios, FixedForecast(scenarios), firm),
+    )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bidflow.models.auctions import DAY_AHEAD
 from bidflow.models.forecast.build import make_forecast
 from bidflow.models.inputs.gate import known_at_gate
 from support.plants import DAY
@@ -10,8 +11,8 @@ PRICE = "day_ahead_price_eur_mwh"
 ASSUMED = {"assumed_spread": {"share_of_price": 0.15, "minimum_eur_mwh": 5}}
 
 
-def forecast_of(portfolio, table, day=DAY, **options):
-    return make_forecast(portfolio, known_at_gate(table, portfolio, day).table, day, **options)
+def forecast_of(portfolio, table, day=DAY, auction=DAY_AHEAD, **options):
+    return make_forecast(portfolio, known_at_gate(table, portfolio, day, auction).table, day, auction, **options)
 
 
 def same(one, other):

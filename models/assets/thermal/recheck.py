@@ -41,10 +41,3 @@ def recheck_unit(unit: Thermal, day: Day, state: State, trace: Trace) -> Iterato
         short_h[:, t] = (due_h - hours) * switched
         hours = np.where(switched, 0, hours) + day.period_h
     yield from within("the time missing from a minimum run or rest, in hours,", short_h, -np.inf, 0)
-
-
-def recheck_headroom(unit: Thermal, day: Day, trace: Trace) -> Iterator[str]:
-    power_mw, on = trace["power_mw"], trace["on"].round()
-    highest_mw = unit.max_mw * unit.availability(day) * on
-    yield from within("output under a full upward call", power_mw + trace["headroom_mw"], 0, highest_mw)
-    yield from within("output under a full downward call", power_mw - trace["footroom_mw"], unit.min_mw * on, np.inf)

@@ -18,7 +18,7 @@ from .curves import CostCurve, EmissionCurve, Segments, segment_count
 from .delivery import ThermalOperator
 from .formulation import plan_unit
 from .limits import LONG_AGO_H, limits_of
-from .recheck import recheck_headroom, recheck_unit
+from .recheck import recheck_unit
 
 if TYPE_CHECKING:
     from ...program.block import AssetBlock
@@ -158,5 +158,6 @@ class Thermal(Asset):
     def recheck(self, day: Day, state: State, trace: Trace) -> Iterator[str]:
         return recheck_unit(self, day, state, trace)
 
-    def recheck_reserve(self, day: Day, trace: Trace, backing_h: float) -> Iterator[str]:
-        return recheck_headroom(self, day, trace)
+    def reserve_room_mw(self, day: Day, trace: Trace, backing_h: float) -> tuple[Floats, Floats]:
+        power_mw, on = trace["power_mw"], trace["on"].round()
+        return self.max_mw * self.availability(day) * on - power_mw, power_mw - self.min_mw * on

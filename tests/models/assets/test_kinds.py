@@ -5,7 +5,6 @@ import pytest
 
 from bidflow.models.assets.kinds import AnyAsset
 from bidflow.models.inputs.actual import actual_outcome
-from bidflow.models.settlement.settle import settle
 from bidflow.tasks.pipeline.bidding import Findings, Situation, know, make_bid
 from bidflow.tasks.pipeline.stopwatch import Stopwatch
 from support.cases import (
@@ -17,6 +16,7 @@ from support.cases import (
     WIND,
     bid_and_settle,
     portfolio_of,
+    settle_offers,
 )
 from support.flexible_assets import CAVERN, CONTRACT, CSP, HYDROGEN, LOAD, RESPONSE, random_day
 from support.plants import SITE, market
@@ -64,7 +64,7 @@ def test_every_kind_together_bids_a_100_period_day_and_passes_every_check(monkey
     table = market(portfolio, day, days=60)
     bid = make_bid(Situation(portfolio, day, know(table, portfolio, day, findings), states), findings, Stopwatch())
     plan, offers, forecast = bid.plan, bid.offers, bid.forecast
-    settled = settle(portfolio, offers, states, actual_outcome(table, portfolio, day)[0], forecast, "planned")
+    settled = settle_offers(portfolio, offers, states, actual_outcome(table, portfolio, day)[0], forecast, "planned")
 
     assert len(findings.validations) == 3 and not plan.deadline_hit
     assert offers.table["period"].max() == 100 and {"day_ahead", "reserve_up"} <= set(offers.table["market"])

@@ -5,9 +5,10 @@ import pytest
 from pydantic import ValidationError
 
 from bidflow.models import series
+from bidflow.models.auctions import FIRST_INTRADAY
 from bidflow.models.calendar import Day
 from support.forecasts import ASSUMED, PRICE, follows, forecast_of, same
-from support.plants import BATTERY, FARM, PV_AT_SITE, SITE, market, plant
+from support.plants import BATTERY, DAY, FARM, PV_AT_SITE, SITE, market, plant
 
 OUTPUT = "farm.available_mw"
 
@@ -37,11 +38,11 @@ def test_every_set_is_whole_on_days_when_the_clocks_change(date, periods, method
     point, sets = forecast.point(), [forecast.scenarios()]
     if method == "paths":
         prices = point.values[PRICE]
-        sets += [forecast.fresh(), forecast.fresh(prices[0]), forecast.given_prices(prices)]
-        sets += [point, forecast.after_auction(prices[0])]
+        later = forecast_of(portfolio, market(portfolio, day), day, auction=FIRST_INTRADAY)
+        sets += [forecast.fresh(), later.fresh(), forecast.given_prices(prices), point, later.scenarios()]
     for scenarios in sets:
         assert scenarios.probability.sum() == pytest.approx(1)
-        assert scenarios.values.keys() == point.values.keys()
+        assert scenarios.values.keys() - {FIRST_INTRADAY.no_result} == point.values.keys()
         assert all(v.shape == (len(scenarios), periods) and np.isfinite(v).all() for v in scenarios.values.values())
         assert 0 <= scenarios.values[OUTPUT].min() <= scenarios.values[OUTPUT].max() <= 20
 
@@ -49,6 +50,7 @@ def test_every_set_is_whole_on_days_when_the_clocks_change(date, periods, method
 @pytest.mark.parametrize(("name", "paths", "draws"), [("scenarios", 80, 6), ("fresh", 100, 5)])
 def test_a_price_path_holds_several_draws_of_output_and_one_of_reserve(forecast, name, paths, draws):
     scenarios = getattr(forecast, name)()
+    scenarios = scenarios.take(np.flatnonzero(scenarios.has_result(FIRST_INTRADAY)))
     assert np.bincount(scenarios.outcomes["day_ahead"]).tolist() == [draws] * paths
     for known in (PRICE, series.RESERVE_UP_PRICE, series.RESERVE_UP_ENERGY_PRICE):
         assert follows(scenarios, scenarios.values[known], "day_ahead")
@@ -94,13 +96,13 @@ def test_prices_far_outside_the_forecast_give_sane_expectations(forecast):
     assert all(np.isfinite(paths).all() for paths in values.values())
 
 
-def test_after_the_auction_only_reserve_and_output_are_open(forecast):
-    prices = forecast.point().values[PRICE][0] + 3
-    for scenarios in (forecast.after_auction(prices), forecast.fresh(prices)):
+def test_after_the_auction_only_later_prices_and_output_are_open(table):
+    forecast, prices = forecast_of(everything(), table, auction=FIRST_INTRADAY), series.on_day(table, PRICE, DAY)
+    for scenarios in (forecast.scenarios(), forecast.fresh()):
         assert (scenarios.values[PRICE] == prices).all() and not scenarios.outcomes["day_ahead"].any()
         assert follows(scenarios, scenarios.values[series.RESERVE_UP_PRICE], "reserve")
         assert not follows(scenarios, scenarios.values[series.RESERVE_UP_PRICE], "day_ahead")
-    assert len(forecast.fresh(prices)) == 500
+    assert forecast.fresh().has_result(FIRST_INTRADAY).sum() == 500
 
 
 def test_without_uncertain_output_a_path_is_one_scenario(table):

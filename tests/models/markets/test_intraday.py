@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from bidflow.models.planning.offers import make_offers
-from bidflow.models.settlement.settle import settle
-from support.cases import WIND, FixedForecast, checked_plan, portfolio_of, scenarios_of
+from support.cases import WIND, FixedForecast, checked_plan, portfolio_of, scenarios_of, settle_offers
 from support.day_bids import rebid
 
 
@@ -34,5 +33,7 @@ def test_the_rebid_trades_the_change_in_the_forecast(newest_mw, intraday_eur_mwh
     offers, newest = make_offers(checked_plan(portfolio, day(60, 50))), FixedForecast(day(newest_mw, 50))
     _, firm = rebid(portfolio, offers, portfolio.initial_states(), newest, np.full(24, 50.0))
     assert set(zip(firm.table["market"], firm.table["side"], strict=True)) == {("intraday", side)}
-    settled = settle(portfolio, offers, portfolio.initial_states(), day(newest_mw, intraday_eur_mwh), newest, firm)
+    settled = settle_offers(
+        portfolio, offers, portfolio.initial_states(), day(newest_mw, intraday_eur_mwh), newest, firm
+    )
     assert settled.profit_eur == pytest.approx(24 * (60 * 50 + hourly_eur))

@@ -1,11 +1,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bidflow.models.markets.curves import cleared_mw
-from bidflow.models.planning.offers import make_offers
-from bidflow.models.settlement.settle import settle
+from bidflow.models.markets.rules import OFFER_COLUMNS
+from bidflow.models.planning.offers import Offers, make_offers
 from support.cases import (
     BATTERY,
     HOURLY,
@@ -17,6 +18,7 @@ from support.cases import (
     portfolio_of,
     random_prices,
     scenarios_of,
+    settle_offers,
 )
 from support.day_bids import rebid
 
@@ -66,7 +68,7 @@ def firm_day(portfolio, believed, actual):
     plan, forecast = checked_plan(portfolio, believed), FixedForecast(believed)
     offers = make_offers(plan)
     _, firm = rebid(portfolio, offers, plan.states, forecast, actual.values["day_ahead_price_eur_mwh"][0])
-    return offers, firm, settle(portfolio, offers, plan.states, actual, forecast, firm)
+    return offers, firm, settle_offers(portfolio, offers, plan.states, actual, forecast, firm)
 
 
 def test_called_energy_is_delivered_paid_and_costed_at_the_days_own_share():
@@ -112,3 +114,24 @@ def test_a_reserve_curve_rises_with_its_own_price():
     portfolio = portfolio_of(RUNNING, reserve={"product": "spinning"}, imbalance={"spread_weight": 1})
     table = make_offers(checked_plan(portfolio, scenarios)).table
     assert [cleared_mw(table, "case", "reserve_up", np.full((1, 24), price))[0, 0] for price in (2.0, 30.0)] == [0, 30]
+
+
+@pytest.mark.parametrize(
+    ("start_mwh", "called", "unbacked_mw"),
+    [
+        (20, 0, 0),
+        (4, 0, 24 * 6),  # from the start, only 4 MW can be backed for an hour
+        (10, 1, 23 * 10),  # a full call in the first hour empties the store, and was itself delivered
+    ],
+)
+def test_awarded_reserve_is_paid_less_one_and_a_half_times_what_is_not_backed(start_mwh, called, unbacked_mw):
+    store = {"charge_efficiency": 1, "discharge_efficiency": 1, "initial_mwh": start_mwh, "charge_from": ["wind"]}
+    portfolio = portfolio_of(BATTERY | store, reserve={"product": "spinning", "call_share": 0})
+    series = {"reserve_up_price_eur_mw": 15, "reserve_up_energy_price_eur_mwh": 0}
+    believed = scenarios_of(np.full(24, 60), series)
+    actual = scenarios_of(np.full(24, 60), series | {"reserve_up_called_share": [called] + [0] * 23})
+    rows = [("case", "reserve_up", "sell", t, label, 1, 0.0, 10.0) for t, label in enumerate(believed.day.labels, 1)]
+    firm = Offers(pd.DataFrame(rows, columns=list(OFFER_COLUMNS)))
+    nothing = Offers(firm.table.iloc[:0])
+    settled = settle_offers(portfolio, nothing, portfolio.initial_states(), actual, FixedForecast(believed), firm)
+    assert settled.cash_eur["reserve"] == pytest.approx(15 * (24 * 10 - 1.5 * unbacked_mw))

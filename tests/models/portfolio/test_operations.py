@@ -1,5 +1,3 @@
-import datetime as dt
-
 import pytest
 from pydantic import ValidationError
 
@@ -22,13 +20,6 @@ from bidflow.models.portfolio.operations import Operations
 def test_a_setting_that_cannot_work_is_refused(keys, cause):
     with pytest.raises(ValidationError, match=cause):
         Operations(**keys)
-
-
-@pytest.mark.parametrize(
-    ("delivery", "cut_off"), [("2026-03-29", "2026-03-28T10:40Z"), ("2026-03-30", "2026-03-29T09:40Z")]
-)
-def test_the_cut_off_follows_madrids_clocks(delivery, cut_off):
-    assert Operations().cut_off(dt.date.fromisoformat(delivery)) == dt.datetime.fromisoformat(cut_off)
 
 
 def test_the_webhooks_address_is_in_no_dump():

@@ -6,7 +6,6 @@ import pytest
 from bidflow.models.errors import CheckError
 from bidflow.models.planning.offers import Offers, make_offers
 from bidflow.models.planning.physics import recheck_plan
-from bidflow.models.settlement.settle import settle
 from support.cases import (
     BATTERY,
     THERMAL,
@@ -17,6 +16,7 @@ from support.cases import (
     portfolio_of,
     random_prices,
     scenarios_of,
+    settle_offers,
 )
 
 HYBRID = portfolio_of(WIND, BATTERY, THERMAL | {"ramp_up_mw_h": 40, "ramp_down_mw_h": 40}, solver={"gap": 0.02})
@@ -31,7 +31,7 @@ def hybrid_day(seed, paths):
 def deliver():
     believed = hybrid_day(0, 4)
     offers = make_offers(checked_plan(HYBRID, believed))
-    return lambda outcomes: settle(HYBRID, offers, HYBRID.initial_states(), outcomes, FixedForecast(believed))
+    return lambda outcomes: settle_offers(HYBRID, offers, HYBRID.initial_states(), outcomes, FixedForecast(believed))
 
 
 def changed(outcomes, **series):
@@ -59,7 +59,7 @@ def test_delivery_does_not_know_imbalance_prices_but_cash_is_at_the_true_ones(de
 def test_the_published_steps_are_cleared_not_the_plan():
     portfolio, scenarios = portfolio_of(WIND), scenarios_of(np.full(24, 50), {"wind.available_mw": 60})
     table = make_offers(checked_plan(portfolio, scenarios)).table.assign(quantity_mw=45.0)
-    settled = settle(portfolio, Offers(table), {"wind": {}}, scenarios, FixedForecast(scenarios))
+    settled = settle_offers(portfolio, Offers(table), {"wind": {}}, scenarios, FixedForecast(scenarios))
     assert settled.profit_eur == pytest.approx(24 * (45 * 50 + 15 * 40))
 
 
@@ -100,7 +100,7 @@ def test_commitment_that_the_true_state_rules_out_is_planned_again_and_said_so()
     scenarios = scenarios_of(np.full(24, 80))
     offers = make_offers(checked_plan(portfolio, scenarios))
     just_stopped = {"gas": {"on": 0.0, "power_mw": 0.0, "hours": 1.0}}
-    settled = settle(portfolio, offers, just_stopped, scenarios, FixedForecast(scenarios))
+    settled = settle_offers(portfolio, offers, just_stopped, scenarios, FixedForecast(scenarios))
     assert settled.traces["gas"]["on"][0, :4].tolist() == [0, 0, 1, 1]
     assert "planned again" in settled.notes[0]
 

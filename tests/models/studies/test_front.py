@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bidflow.models.auctions import DAY_AHEAD
 from bidflow.models.bidding.risk import measure_risk
 from bidflow.models.errors import InputError
 from bidflow.models.planning.offers import make_offers
@@ -196,7 +197,7 @@ def test_delivery_keeps_to_the_chosen_emissions_although_a_surplus_would_pay(cap
     planned = chosen_from(front_of(portfolio, FLAT, "emissions"))
     risk = measure_risk(
         portfolio,
-        make_offers(planned.plan, steer_eur_kg=planned.steer_eur_kg),
+        {DAY_AHEAD: make_offers(planned.plan, steer_eur_kg=planned.steer_eur_kg)},
         portfolio.initial_states(),
         FixedForecast(FLAT),
     )

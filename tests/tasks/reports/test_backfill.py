@@ -27,7 +27,7 @@ def test_the_report_compares_the_same_days_and_keeps_a_cause_as_text():
     text = text_of(page)
     for expected in (
         "15 of 16 days",
-        "Realised profit 570 EUR Expected: 495 EUR",
+        "Realised profit 570 EUR Expected in the morning: 495 EUR",
         "Share of perfect foresight 76.0%",
         "Gain over point 120 EUR 95% interval:",
         "VaR breached 6.7% 1 of 15 days",
@@ -48,5 +48,5 @@ def test_a_consumer_reads_of_cost(monkeypatch):
     table = results_table(stochastic=[-120], point=[-130], perfect=[-100])
     text = text_of(render_backfill_report(plant(BATTERY), table, ERRORS))
     assert "Realised cost 120 EUR" in text
-    assert "Behind perfect foresight 20 EUR Saving over point 10 EUR" in text
+    assert "Behind perfect day-ahead foresight 20 EUR Saving over point 10 EUR" in text
     assert "profit" not in text.lower()
