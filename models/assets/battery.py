@@ -244,6 +244,14 @@ class _BatteryOperator(Operator):
         self._cycles_left_mwh = (self._cycles_left_mwh - taken_mwh).clip(0)
         self.trace["energy_mwh"][:, t] = self._level_mwh
 
+    def take_readings(self, power_mw: Floats) -> None:
+        asset = self._asset
+        self._level_mwh = np.full(len(power_mw), self.shift.state["energy_mwh"], dtype=float)
+        for t in range(power_mw.shape[1]):
+            self.run(t, power_mw[:, t])
+            # Real losses differ from the stated ones, and the store cannot have passed its limits.
+            self._level_mwh = self.trace["energy_mwh"][:, t] = self._level_mwh.clip(asset.min_mwh, asset.energy_mwh)
+
     def cost_eur(self) -> Floats:
         return self._asset.wear_cost_eur_mwh * self.shift.day.period_h * self.trace["power_mw"].clip(0).sum(axis=1)
 

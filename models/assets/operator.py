@@ -69,6 +69,10 @@ class Operator:
         """Records what the asset gave in period `t`."""
         self.trace["power_mw"][:, t] = power_mw
 
+    def take_readings(self, power_mw: Floats) -> None:
+        """Puts a meter's readings in place of the day that was run. Kinds whose state follows from them extend this."""
+        self.trace["power_mw"] = power_mw
+
     def cost_eur(self) -> Floats:
         """The day's cost in each scenario, on the cost curves as written."""
         return np.zeros(len(self.trace["power_mw"]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -25,15 +25,22 @@ from .results import had_no_result
 
 
 def actual_outcome(
-    table: pd.DataFrame, portfolio: Portfolio, day: Day, traded: Collection[Auction] = AUCTIONS
+    table: pd.DataFrame,
+    portfolio: Portfolio,
+    day: Day,
+    traded: Collection[Auction] = AUCTIONS,
+    metered: Mapping[str, Floats] | None = None,
 ) -> tuple[ScenarioSet, list[str]]:
     """The day as one scenario, with the series that forecasts have, and notes on what was assumed.
 
-    The results of intraday auctions that are not among `traded` are not asked for.
+    The results of intraday auctions that are not among `traded` are not asked for, nor is the output of an asset
+    that is `metered`, in MW by period.
     """
     record = _Record(table, portfolio, day)
     values = (
-        record.prices(traded) | record.reserve() | {need.series: record.asset_mw(need) for need in portfolio.uncertain}
+        record.prices(traded)
+        | record.reserve()
+        | {need.series: record.asset_mw(need, (metered or {}).get(need.asset)) for need in portfolio.uncertain}
     )
     if record.missing:
         raise MissingDataError("\n".join([f"{day.date} cannot be settled yet:", *dict.fromkeys(record.missing)]))
@@ -104,7 +111,9 @@ class _Record:
             values[called_name] = np.where(no_call, 0, share)
         return values
 
-    def asset_mw(self, need: Uncertain) -> Floats:
+    def asset_mw(self, need: Uncertain, delivered_mw: Floats | None) -> Floats:
+        if delivered_mw is not None:
+            return np.clip(delivered_mw * (-1 if need.source == "load" else 1), 0, need.capacity_mw)
         if need.metered:
             readings = self._read(need.metered.actual)
             quarters = series.on_day(self._table, need.metered.actual, self._quarters)

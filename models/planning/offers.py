@@ -31,9 +31,12 @@ class Offers:
     table: pd.DataFrame  # the rows of offers.csv
     decided: Mapping[str, Sequence[float]] = field(default_factory=dict)  # decisions taken before the auction
     rounding_cost_eur: float = 0.0  # planned profit lost to the market's ticks
+    awarded: Positions = field(default_factory=dict)  # by period, where the market's own files say what cleared
 
     def cleared_mw(self, unit: str, market: Market, values: Mapping[str, Floats]) -> Floats:
         """The net sale by scenario and period, given the markets' results."""
+        if (unit, market) in self.awarded:
+            return self.awarded[unit, market] + np.zeros_like(values[DAY_AHEAD_PRICE])
         if PRICE_SERIES[market] not in values:
             if (unit, market) in zip(self.table["unit"], self.table["market"], strict=True):
                 raise MissingDataError(

@@ -14,6 +14,7 @@ from ..assets.kinds import AnyAsset
 from ..auctions import AUCTIONS, DAY_AHEAD, FIRST_INTRADAY, RESERVE_GATE_TIME, Auction
 from ..section import Name, Section
 from .markets import DayAhead, Emissions, Grid, Imbalance, Intraday, Reserve
+from .omie import OmieFiles
 from .operations import Operations
 from .planning import Decisions, RiskSettings, SolverSettings
 from .scenarios import ScenarioSettings
@@ -46,6 +47,7 @@ class Portfolio(Section):
     solver: SolverSettings = SolverSettings()
     frontier: FrontierSettings = FrontierSettings()
     operations: Operations = Operations()
+    omie: OmieFiles | None = None
 
     @model_validator(mode="after")
     def _references_hold(self) -> Self:
@@ -66,6 +68,7 @@ class Portfolio(Section):
             for pollutant in self.emissions.quota_kg
             if pollutant not in self.emissions.price_eur_kg
         ]
+        faults += self.omie.faults(self.units) if self.omie else []
         if sum(isinstance(asset, Battery) and not asset.buys for asset in self.assets) > 1:
             faults.append("only one battery may leave the market out of charge_from; describe them as one")
         if faults:

@@ -23,6 +23,7 @@ from ..planning.physics import connection_faults, recheck_delivery
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
 from ..series import DAY_AHEAD_PRICE
+from .by_asset import AssetShare, asset_shares
 from .cash import market_cash_eur, unbacked_mw
 from .delivery import Delivery
 
@@ -44,10 +45,17 @@ class Settlement:
     end_states: States  # in the first scenario
     projected_states: States  # where the cleared offers were expected to lead, before the day began
     notes: list[str]
+    by_asset: dict[str, AssetShare]
+    planned: dict[str, Trace]  # the re-plan that the operators followed
 
     @property
     def profit_eur(self) -> Floats:
         return np.sum(list(self.cash_eur.values()), axis=0)
+
+    @property
+    def unassigned_eur(self) -> Floats:
+        """The profit that is no one asset's: trading and deviations, against the day-ahead price, and quotas."""
+        return self.profit_eur - sum(share.profit_eur for share in self.by_asset.values())
 
     def delivery_table(self) -> pd.DataFrame:
         """The first scenario as delivery.csv. A kind with no on/off state is on while it gives or draws."""
@@ -79,10 +87,12 @@ def settle(
     *,
     at_midnight: Forecast | None = None,
     with_planned_rebid: bool = False,
+    metered: Mapping[str, Floats] | None = None,
 ) -> Settlement:
     """`forecast` is the last gate's, and `at_midnight` the last before the day began, if that is another.
 
     `with_planned_rebid` stands in for the reserve and first intraday offers, while they are still to be made.
+    `metered` has the MW by period of assets whose real delivery is known, in place of their simulated one.
     """
     values, day = outcomes.values, outcomes.day
     terms = reserve.terms(portfolio, forecast.point()) if portfolio.reserve else None
@@ -98,6 +108,8 @@ def settle(
 
     traces = {asset: operator.trace for asset, operator in operators.items()}
     recheck_delivery(portfolio, day, states, traces)
+    for asset, power_mw in (metered or {}).items():
+        operators[asset].take_readings(power_mw[None, :].copy())
     positions, notes = held | sold, list(dict.fromkeys(run.notes))
     unbacked = unbacked_mw(portfolio, day, positions, held, traces, calls)
     if any(mw.any() for mw in unbacked.values()):
@@ -134,4 +146,6 @@ def settle(
         {asset: operator.end_state(operator.trace) for asset, operator in operators.items()},
         {asset: operator.end_state(operator.shift.planned) for asset, operator in operators.items()},
         notes,
+        asset_shares(portfolio, outcomes, operators, positions, unbacked),
+        {asset: operator.shift.planned for asset, operator in operators.items()},
     )

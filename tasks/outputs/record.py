@@ -24,7 +24,7 @@ from ..pipeline.bidding import Situation
 from .day_files import FORMAT_VERSION, as_parquet, marks_of
 from .publish import Outputs, strict_json
 
-NOT_RECORDED = {"sources", "operations"}  # they shape no offer, and may hold private addresses
+NOT_RECORDED = {"sources", "operations", "omie"}  # they shape no offer, and may hold private addresses
 
 
 def record_files(situation: Situation, offers: Offers) -> dict[str, str | bytes]:

@@ -15,6 +15,8 @@ from .limits import LONG_AGO_H, limits_of
 if TYPE_CHECKING:
     from .unit import Thermal
 
+_STANDING_SHARE = 0.01  # of its power: a meter at rest does not read exactly zero
+
 
 class ThermalOperator(Operator):
     """Keeps the planned commitment, and moves only as far as lets it rejoin the plan in the next period."""
@@ -68,6 +70,12 @@ class ThermalOperator(Operator):
             cheapest = np.where(mw > 0, np.minimum(cheapest, slope), cheapest)
             down.append(Tranche(mw, np.minimum(cheapest, slope)))
         return Options(power_mw, up, down)
+
+    def take_readings(self, power_mw: Floats) -> None:
+        super().take_readings(power_mw)
+        self._on = power_mw > _STANDING_SHARE * self._unit.max_mw
+        self._was_on = np.column_stack([np.full(len(self._on), self._limits.was_on), self._on[:, :-1]])
+        self.trace["on"] = self._on.astype(float)
 
     def cost_eur(self) -> Floats:
         unit, day = self._unit, self.shift.day
