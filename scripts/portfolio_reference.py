@@ -63,6 +63,7 @@ class Reference:
                 continue
             for name, repeated in found:
                 if name not in self._headings:
+                    inner_path += ".<name>" * ("patternProperties" in field)
                     self._headings[name] = f"`[[{inner_path}]]`" if repeated else f"`[{inner_path}]`"
                     self._add(self._headings[name], inner_path, self._definitions[name])
 
@@ -97,6 +98,8 @@ class Reference:
         for key in ("items", "additionalProperties"):
             if isinstance(field.get(key), dict):
                 yield from self._tables_in(field[key], repeated or key == "items")
+        for named in field.get("patternProperties", {}).values():
+            yield from self._tables_in(named, repeated)
 
     def _section(self, heading: str, description: str, table: Schema) -> str:
         lines = [f"## {heading}", "", description, ""]

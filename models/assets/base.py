@@ -148,6 +148,10 @@ class Asset(Section):
     def initial_state(self) -> State:
         return {}
 
+    def starting_from(self, state: State) -> Self:
+        """The asset on a day that starts in `state`. A level a little under its minimum is that day's minimum."""
+        return self
+
     def state_faults(self, state: State) -> Iterator[str]:
         """Why a measured state cannot be this asset's."""
         return iter(())
@@ -177,6 +181,13 @@ class Asset(Section):
 
 
 TOLERANCE = 1e-3
+MEASURING_SHARE = 0.02
+"""How far a measurement may lie outside its limits, as a share of the upper one."""
+
+
+def floor_from(level: float, lowest: float, highest: float) -> float:
+    """A store's least level on a day that starts at `level`. To lift that level would plan on what is not there."""
+    return max(level, 0.0) if 0 < lowest - level <= MEASURING_SHARE * highest else lowest
 
 
 def within(what: str, values: Floats, lowest: Floats | float, highest: Floats | float) -> Iterator[str]:

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from ..arrays import Floats
 from ..calendar import Day
 from ..section import Capacity, Cost, Efficiency, Megawatts
-from .base import Asset, Merit, State, Trace, before, within
+from .base import Asset, Merit, State, Trace, before, floor_from, within
 from .operator import Operator, Options, Shift, Tranche
 
 if TYPE_CHECKING:
@@ -78,6 +78,9 @@ class Battery(Asset):
 
     def initial_state(self) -> State:
         return {"energy_mwh": self.initial_mwh}
+
+    def starting_from(self, state: State) -> Self:
+        return self.model_copy(update={"min_mwh": floor_from(state["energy_mwh"], self.min_mwh, self.energy_mwh)})
 
     def state_faults(self, state: State) -> Iterator[str]:
         if not self.min_mwh <= state["energy_mwh"] <= self.energy_mwh:

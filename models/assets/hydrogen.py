@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from ..calendar import Day
 from ..section import Capacity, Cost, Megawatts
-from .base import TOLERANCE, State, Trace, before, within
+from .base import TOLERANCE, State, Trace, before, floor_from, within
 from .modal_store import DRAWS, GIVES, ModalStore, Mode, Store
 
 _GAS_CONSTANT_BAR_M3_KMOL_K = 0.08314462618
@@ -71,6 +71,10 @@ class Hydrogen(ModalStore):
         if faults:
             raise ValueError("\n".join(faults))
         return self
+
+    def starting_from(self, state: State) -> Self:
+        min_bar = floor_from(state["pressure_bar"], self.min_bar, self.max_bar)
+        return self.model_copy(update={"min_bar": min_bar, "initial_bar": self.store().initial})
 
     def store(self) -> Store:
         """kmol = MWh of hydrogen / heating value; the pressure moves by R x T / V per kmol"""

@@ -42,7 +42,10 @@ def _refuse(what: str, day: Day, faults: Iterable[str]) -> None:
 
 def _asset_faults(portfolio: Portfolio, day: Day, states: States, traces: Mapping[str, Trace]) -> Iterator[str]:
     for asset in portfolio.assets:
-        yield from (f"{asset.name}: {fault}" for fault in asset.recheck(day, states[asset.name], traces[asset.name]))
+        state = states[asset.name]
+        yield from (
+            f"{asset.name}: {fault}" for fault in asset.starting_from(state).recheck(day, state, traces[asset.name])
+        )
 
 
 def _market_faults(plan: Plan) -> Iterator[str]:
@@ -62,7 +65,7 @@ def _market_faults(plan: Plan) -> Iterator[str]:
                 unexplained_mw += trace["power_mw"]
                 if terms and "up_mw" in trace:
                     unexplained_mw -= terms.up_share * trace["up_mw"] - terms.down_share * trace["down_mw"]
-                    rooms_mw = asset.reserve_room_mw(day, trace, terms.backing_h)
+                    rooms_mw = asset.starting_from(plan.states[asset.name]).reserve_room_mw(day, trace, terms.backing_h)
                     for name, room_mw in zip(("headroom", "footroom"), rooms_mw, strict=True):
                         yield from within(f"{asset.name}: {name}", trace[f"{name}_mw"], -np.inf, room_mw)
             for market in terms.markets if terms else ():

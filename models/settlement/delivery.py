@@ -125,7 +125,7 @@ def _operators(
                 asset.available_mw(day, values) if follows_weather else planned[asset.name]["power_mw"]
             )
     return {
-        asset.name: asset.operate(
+        asset.name: asset.starting_from(states[asset.name]).operate(
             Shift(
                 day=day,
                 state=states[asset.name],

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...models.assets.base import Asset, State, States
+from ...models.assets.base import MEASURING_SHARE, Asset, State, States
 from ...models.assets.battery import Battery
 from ...models.assets.csp.plant import Csp
 from ...models.assets.modal_store import ModalStore
@@ -21,8 +21,6 @@ from ..readers.toml import parse_toml
 
 MAX_STATE_BYTES = 10**6
 MAX_FAULTS_SHOWN = 50
-MEASURING_SHARE = 0.02
-"""How far a measurement may lie outside its limits, as a share of the upper one."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,9 @@ def checked_states(given: Mapping[str, Any], portfolio: Portfolio, origin: str) 
         else:
             measured = {key: float(value) for key, value in state.items()}
             states[name], remarks = _within_limits(assets[name], measured)
-            faults += [f"{name}: {fault}" for fault in assets[name].state_faults(states[name])]
+            faults += [
+                f"{name}: {fault}" for fault in assets[name].starting_from(states[name]).state_faults(states[name])
+            ]
             warnings += [f"{name}: {remark}" for remark in remarks]
     if faults:
         raise _refusal(origin, faults)
@@ -76,14 +76,13 @@ def _shape_faults(asset: Asset, state: Any) -> Iterator[str]:
 
 
 def _within_limits(asset: Asset, measured: State) -> tuple[State, list[str]]:
-    """The state with each measurement that is a little outside its limits moved onto them, and a warning for each."""
-    state, warnings = dict(measured), []
+    """The state with a warning for each measurement a little outside its limits. Only a low level stays outside."""
+    state, warnings, today = dict(measured), [], _limits(asset.starting_from(measured))
     for key, (lowest, highest) in _limits(asset).items():
         value, scale = measured[key], measured["on"] if key == "power_mw" else 1
         low, high = lowest * scale, highest * scale
-        nearest = min(max(value, low), high)
-        if 0 < abs(value - nearest) <= MEASURING_SHARE * highest:
-            state[key] = nearest
+        if 0 < max(low - value, value - high) <= MEASURING_SHARE * highest:
+            state[key] = nearest = min(max(value, today[key][0] * scale), high)
             warnings.append(
                 f"the measured {key} of {value:g} is outside {low:g} to {high:g}, so the day starts from {nearest:g}."
             )

@@ -110,7 +110,7 @@ def _fitted(carried: StartState, portfolio: Portfolio) -> StartState:
     states, afresh = portfolio.initial_states(), []
     for asset in portfolio.assets:
         state = carried.states.get(asset.name, {})
-        if set(state) == set(states[asset.name]) and not any(asset.state_faults(state)):
+        if set(state) == set(states[asset.name]) and not any(asset.starting_from(state).state_faults(state)):
             states[asset.name] = {key: float(value) for key, value in state.items()}
         elif states[asset.name]:
             afresh.append(asset.name)

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from ...arrays import Floats
 from ...calendar import Day
 from ...section import Capacity, Cost, HourlyMegawatts, Hours, Megawatts, Name, Section, Share
-from ..base import Asset, Merit, Metered, Site, State, Trace, Uncertain
+from ..base import Asset, Merit, Metered, Site, State, Trace, Uncertain, floor_from
 from ..operator import Operator, Shift
 from ..thermal.limits import LONG_AGO_H
 from .delivery import CspOperator
@@ -154,6 +154,10 @@ class Csp(Asset):
     def initial_state(self) -> State:
         heat_mwh = self.min_mwh if self.initial_mwh is None else self.initial_mwh
         return {"heat_mwh": heat_mwh, "on": 0.0, "hours": LONG_AGO_H, "power_mw": 0.0}
+
+    def starting_from(self, state: State) -> Self:
+        min_mwh = floor_from(state["heat_mwh"], self.min_mwh, self.storage_mwh)
+        return self.model_copy(update={"min_mwh": min_mwh, "initial_mwh": self.initial_state()["heat_mwh"]})
 
     def state_faults(self, state: State) -> Iterator[str]:
         if not self.min_mwh <= state["heat_mwh"] <= self.storage_mwh:
