@@ -22,7 +22,12 @@ _TOLERANCE = 1e-6
 
 
 def validate_offers(
-    offers: pd.DataFrame, portfolio: Portfolio, day: Day, held: rules.Positions | None = None
+    offers: pd.DataFrame,
+    portfolio: Portfolio,
+    day: Day,
+    held: rules.Positions | None = None,
+    *,
+    blocks: pd.DataFrame | None = None,
 ) -> Validation:
     """Checks the rows of `offers.csv`, which come on top of what is `held`. A table with no rows is valid."""
     checks = []

@@ -41,27 +41,30 @@ def reproduce(folder: Path) -> Recap:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
 
     try:
-        figures = [_compare(part, make_bid(part.situation, Findings(), _Shown())) for part in day.parts]
+        figures = [row for part in day.parts for row in _compare(part, make_bid(part.situation, Findings(), _Shown()))]
     except BidflowError as error:
         raise type(error)("\n".join([*_other_release(day), str(error)])) from None
     title = f"{day.situation.portfolio.name}: {day.situation.day.date} is reproduced"
     return Recap(title, figures, notes=_version_changes(day), marks=day.marks)
 
 
-def _compare(published: PublishedDay, again: Bid) -> tuple[str, str]:
-    rebuilt = as_csv(marked(again.offers.table, marks_of(simulated=published.simulated, fallback=again.fallback)))
-    lines = zip_longest(published.files["offers.csv"].decode().split("\n"), rebuilt.split("\n"), fillvalue="")
-    for number, (was, now) in enumerate(lines, 1):
-        if was != now:
-            causes = _version_changes(published)
-            if published.is_edited:
-                causes.append("The file was edited after it was published.")
-            if published.summary.get("deadline_hit"):
-                causes.append("The published solve stopped on the clock, which no run can repeat.")
-            difference = [f"  published: {was[:200]!r}", f"  rebuilt:   {now[:200]!r}"]
-            place = f"{published.folder / 'offers.csv'} differs at line {number}:"
-            raise CheckError("\n".join([place, *difference, *causes]))
-    return again.auction.path("offers.csv"), f"identical, {len(again.offers.table):,} rows"
+def _compare(published: PublishedDay, again: Bid) -> list[tuple[str, str]]:
+    marks, figures = marks_of(simulated=published.simulated, fallback=again.fallback), []
+    for name, table in again.offers.tables.items():
+        rebuilt = as_csv(marked(table, marks)).split("\n")
+        lines = zip_longest(published.files.get(name, b"").decode().split("\n"), rebuilt, fillvalue="")
+        for number, (was, now) in enumerate(lines, 1):
+            if was != now:
+                causes = _version_changes(published)
+                if published.folder / name in published.edited:
+                    causes.append("The file was edited after it was published.")
+                if published.summary.get("deadline_hit"):
+                    causes.append("The published solve stopped on the clock, which no run can repeat.")
+                difference = [f"  published: {was[:200]!r}", f"  rebuilt:   {now[:200]!r}"]
+                place = f"{published.folder / name} differs at line {number}:"
+                raise CheckError("\n".join([place, *difference, *causes]))
+        figures.append((again.auction.path(name), f"identical, {len(table):,} rows"))
+    return figures
 
 
 def _other_release(day: PublishedDay) -> list[str]:

@@ -14,6 +14,7 @@ Positions = dict[tuple[str, Market], Floats]
 """(unit, market) -> net MW sold, by period or by scenario and period."""
 
 OFFER_COLUMNS = ("unit", "market", "side", "period", "start", "step", "price", "quantity_mw")
+BLOCK_COLUMNS = ("unit", "side", "block", "price", "period", "start", "quantity_mw")
 RESERVE_MARKETS: tuple[Market, ...] = ("reserve_up", "reserve_down")
 INTRADAY_MARKETS: tuple[Market, ...] = tuple(auction.market for auction in INTRADAY_AUCTIONS)
 PRICE_SERIES: dict[Market, str] = {

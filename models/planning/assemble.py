@@ -78,8 +78,10 @@ def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leade
         blocks[unit] = []
         for asset in assets:
             if asset.name in counts:
-                blocks[unit].append(AssetBlock(model, shared, asset, states[asset.name], counts[asset.name]))
-                asset.plan(blocks[unit][-1])
+                state = states[asset.name]
+                fitted = asset.starting_from(state)
+                blocks[unit].append(AssetBlock(model, shared, fitted, state, counts[asset.name]))
+                fitted.plan(blocks[unit][-1])
         curve = day_ahead.price_curve(portfolio, unit, model.day, states)
         positions_mw = [day_ahead.offer(model, portfolio, unit, curve)]
         if auction:

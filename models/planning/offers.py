@@ -32,6 +32,7 @@ class Offers:
     decided: Mapping[str, Sequence[float]] = field(default_factory=dict)  # decisions taken before the auction
     rounding_cost_eur: float = 0.0  # planned profit lost to the market's ticks
     awarded: Positions = field(default_factory=dict)  # by period, where the market's own files say what cleared
+    blocks: pd.DataFrame | None = None  # the rows of blocks.csv, where the portfolio bids blocks
 
     def cleared_mw(self, unit: str, market: Market, values: Mapping[str, Floats]) -> Floats:
         """The net sale by scenario and period, given the markets' results."""
@@ -46,6 +47,11 @@ class Offers:
             return np.zeros_like(values[DAY_AHEAD_PRICE])
         void = next((values.get(auction.no_result, 0) for auction in AUCTIONS if auction.market == market), 0)
         return cleared_mw(self.table, unit, market, values[PRICE_SERIES[market]]) * (1 - void) + 0.0
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """By the name of its file."""
+        return {"offers.csv": self.table} | ({} if self.blocks is None else {"blocks.csv": self.blocks})
 
     @property
     def steer_eur_kg(self) -> float:

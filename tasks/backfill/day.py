@@ -145,7 +145,7 @@ def _bid_and_settle(
         notes=list(dict.fromkeys([*bid.notes, *job.data.notes, *settlement.notes])),
         seconds=run.seconds,
     )
-    tables = {auction.path("offers.csv"): made.offers.table for auction, made in bids.items()}
+    tables = {auction.path(name): table for auction, made in bids.items() for name, table in made.offers.tables.items()}
     tables |= {"forecast.csv": forecast_table, "delivery.csv": settlement.delivery_table()}
     files = {name: as_csv(marked(table, table_marks(bid))) for name, table in tables.items()}
     for auction, made in list(bids.items())[1:]:

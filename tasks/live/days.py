@@ -81,11 +81,12 @@ def published_day(outputs: Outputs, date: dt.date) -> tuple[PublishedDay, list[s
         raise InputError(f"No bid for {date} is published in {outputs.root}. Run `bidflow bid` first, with this --out.")
     warnings = []
     for part in day.parts:
-        if part.is_edited:
-            validation = validate_offers(part.offers.table, part.situation.portfolio, part.situation.day)
+        if edited := " or ".join(map(str, part.edited)):
+            offers, situation = part.offers, part.situation
+            validation = validate_offers(offers.table, situation.portfolio, situation.day, blocks=offers.blocks)
             if faults := [check.detail for check in validation.failures]:
-                raise InputError("\n".join([f"{part.folder / 'offers.csv'} was edited, and is not valid:", *faults]))
-            warnings.append(f"{part.folder / 'offers.csv'} was edited after it was published. It is used as it is now.")
+                raise InputError("\n".join([f"{edited} was edited, and is not valid:", *faults]))
+            warnings.append(f"{edited} was edited after it was published. It is used as it is now.")
     return day, warnings
 
 

@@ -28,19 +28,14 @@ def marks_of(*, simulated: bool = False, fallback: object = None, late: bool = F
 
 
 def bid_files(bid: Bid, input_hashes: Mapping[str, str], **more_summary: Any) -> dict[str, str | bytes]:
-    """offers.csv, offers.parquet, forecast.csv and summary.json."""
+    """offers.csv, offers.parquet, any blocks.csv, forecast.csv and summary.json."""
     marks = table_marks(bid)
     return {
-        **offer_files(bid.offers.table, marks),
+        "offers.parquet": as_parquet(marked(bid.offers.table, marks)),
+        **{name: as_csv(marked(table, marks)) for name, table in bid.offers.tables.items()},
         "forecast.csv": as_csv(marked(bid.forecast.table(), marks)),
         "summary.json": strict_json(bid_summary(bid, input_hashes) | more_summary),
     }
-
-
-def offer_files(offers: pd.DataFrame, marks: Sequence[str] = ()) -> dict[str, str | bytes]:
-    """offers.csv and offers.parquet."""
-    table = marked(offers, marks)
-    return {"offers.csv": as_csv(table), "offers.parquet": as_parquet(table)}
 
 
 def table_marks(bid: Bid) -> list[str]:
@@ -65,7 +60,6 @@ def as_parquet(table: pd.DataFrame, *, index: bool = False) -> bytes:
 
 def bid_summary(bid: Bid, input_hashes: Mapping[str, str]) -> dict[str, Any]:
     plan, risk = bid.plan, bid.risk
-    offers_csv = as_csv(marked(bid.offers.table, table_marks(bid)))
     return {
         "format_version": FORMAT_VERSION,
         "portfolio": bid.portfolio.name,
@@ -102,7 +96,10 @@ def bid_summary(bid: Bid, input_hashes: Mapping[str, str]) -> dict[str, Any]:
         "seed": bid.portfolio.scenarios.seed,
         "versions": versions(),
         "input_hashes": dict(input_hashes),
-        "offers_sha256": hashlib.sha256(offers_csv.encode()).hexdigest(),
+        **{
+            digest_key(name): hashlib.sha256(as_csv(marked(table, table_marks(bid))).encode()).hexdigest()
+            for name, table in bid.offers.tables.items()
+        },
     }
 
 
@@ -138,6 +135,11 @@ def _reliability(settlement: Settlement) -> dict[str, float]:
     found = measure_reliability(settlement.traces, settlement.outcomes)
     names = ("elns_mw", "eens_mwh", "lole_h", "lolp_share")
     return {name: round(getattr(found, name), 6) for name in names} if found else {}
+
+
+def digest_key(file_name: str) -> str:
+    """Where summary.json holds that file's hash."""
+    return file_name.replace(".csv", "_sha256")
 
 
 def cents(amount_eur: Any) -> float:

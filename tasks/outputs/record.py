@@ -17,11 +17,11 @@ import pandas as pd
 from ...models.auctions import DAY_AHEAD, INTRADAY_AUCTIONS, Auction
 from ...models.calendar import Day
 from ...models.errors import InputError
-from ...models.markets.rules import OFFER_COLUMNS
+from ...models.markets.rules import BLOCK_COLUMNS, OFFER_COLUMNS
 from ...models.planning.offers import Offers
 from ...models.portfolio.schema import Portfolio
 from ..pipeline.bidding import Situation
-from .day_files import FORMAT_VERSION, as_parquet, marks_of
+from .day_files import FORMAT_VERSION, as_parquet, digest_key, marks_of
 from .publish import Outputs, strict_json
 
 NOT_RECORDED = {"sources", "operations", "omie"}  # they shape no offer, and may hold private addresses
@@ -77,7 +77,10 @@ class PublishedDay:
         with _reading(folder, "record/decided.json"):
             decided = dict(json.loads(files["record/decided.json"]))
         with _reading(folder, "offers.csv"):
-            offers = Offers(_read_offers(files["offers.csv"]), decided)
+            offers = Offers(_read_offers(files["offers.csv"], OFFER_COLUMNS), decided)
+        if digest_key("blocks.csv") in summary:
+            with _reading(folder, "blocks.csv"):
+                offers = replace(offers, blocks=_read_offers(files["blocks.csv"], BLOCK_COLUMNS))
         return cls(folder, files, summary, Situation(portfolio, day, known, states, fallback, auction, earlier), offers)
 
     @property
@@ -106,9 +109,13 @@ class PublishedDay:
         return marks_of(simulated=self.simulated, fallback=self.summary["fallback"], late=self.summary["late"])
 
     @property
-    def is_edited(self) -> bool:
-        """Whether offers.csv has been changed since it was published."""
-        return hashlib.sha256(self.files["offers.csv"]).hexdigest() != self.summary["offers_sha256"]
+    def edited(self) -> list[Path]:
+        """The offer files that have been changed since they were published."""
+        return [
+            self.folder / name
+            for name in self.offers.tables
+            if hashlib.sha256(self.files[name]).hexdigest() != self.summary[digest_key(name)]
+        ]
 
 
 def read_summary(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
@@ -124,10 +131,11 @@ def read_summary(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
     return summary
 
 
-def _read_offers(content: bytes) -> pd.DataFrame:
+def _read_offers(content: bytes, columns: Sequence[str]) -> pd.DataFrame:
     """Names stay text, even a unit called 007 or NA."""
-    table = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False).loc[:, list(OFFER_COLUMNS)]
-    return table.astype({"period": int, "step": int, "price": float, "quantity_mw": float})
+    table = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False).loc[:, list(columns)]
+    kinds = {"period": int, "step": int, "block": int, "price": float, "quantity_mw": float}
+    return table.astype({name: kind for name, kind in kinds.items() if name in columns})
 
 
 @contextmanager

@@ -194,6 +194,6 @@ def _checked_offers(planned: Planned, findings: Findings, any_price: bool, held:
     plan = planned.plan
     findings.warnings += planned.warnings
     offers = make_offers(plan, any_price, steer_eur_kg=planned.steer_eur_kg, held=held)
-    findings.require(validate_offers(offers.table, plan.portfolio, plan.scenarios.day, held))
+    findings.require(validate_offers(offers.table, plan.portfolio, plan.scenarios.day, held, blocks=offers.blocks))
     recheck_plan(plan)
     return offers

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bidflow.flows.settle import settle
+from bidflow.models.auctions import FIRST_INTRADAY
 from bidflow.models.calendar import ONE_DAY
 from bidflow.models.errors import BidflowError
 from bidflow.tasks.config.portfolio_file import load_portfolio
@@ -132,5 +133,5 @@ def test_nothing_is_added_to_a_day_that_was_replaced_meanwhile(desk_with_bid):
     outputs.publish(str(DAY), {**day.files, "offers.csv": "newer"})
 
     with pytest.raises(BidflowError, match="Another run changed"):
-        publish_rebid(outputs, day, {"offers.csv": "firm"})
+        publish_rebid(outputs, day, FIRST_INTRADAY, {"offers.csv": "firm"})
     assert not (desk_with_bid.day() / "rebid").exists()
