@@ -13,6 +13,7 @@ from ..models.calendar import ONE_DAY
 from ..models.errors import BidflowError
 from ..models.portfolio.schema import Portfolio
 from ..tasks.config.portfolio_file import load_portfolio
+from ..tasks.config.state_file import Measured
 from ..tasks.inputs.loading import STORE, Inputs
 from ..tasks.live.days import changes_since, inputs_for, is_before_first_bid, publish_settlement, published_day
 from ..tasks.live.state import StartState, overlaid, start_of_published, with_measured
@@ -124,7 +125,9 @@ class _Job:
             self.settle_one(published, inputs, start, edits)
             return f"{date} had not been settled, and now is: {self._realised(date)}."
         if before["start_state_source"] == "measured":
-            start = overlaid(start, before["start_state"], "the measured state that it was first settled from")
+            start = overlaid(
+                start, Measured(before["start_state"], ()), "the measured state that it was first settled from"
+            )
         changed = list(_changes(before, inputs.outcome_hashes(published.latest.portfolio, date), start))
         if not changed:
             return None

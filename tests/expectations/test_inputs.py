@@ -86,7 +86,7 @@ def test_old_faults_share_one_warning_a_series_and_a_stretch_into_the_last_month
     ]
 
 
-@pytest.mark.parametrize(("end", "stale"), [("2024-06-05", False), ("2024-06-03", True)])
+@pytest.mark.parametrize(("end", "stale"), [("2024-06-03", False), ("2024-05-31", True)])
 def test_observed_weather_may_be_as_late_as_a_reanalysis(end, stale):
     portfolio = plant(PV_AT_SITE, sites=[SITE])
     warnings = validate(put(market(portfolio), "ghi_w_m2", end, "2024-06-15", np.nan), portfolio).warnings

@@ -28,7 +28,7 @@ def test_the_report_compares_the_same_days_and_keeps_a_cause_as_text():
     for expected in (
         "15 of 16 days",
         "Realised profit 570 EUR Expected in the morning: 495 EUR",
-        "Share of perfect foresight 76.0%",
+        "Of perfect day-ahead foresight 76.0%",
         "Gain over point 120 EUR 95% interval:",
         "VaR breached 6.7% 1 of 15 days",
         "Day-ahead market 555 435 735 Reserve 15 15 15",
