@@ -12,8 +12,9 @@ import pandas as pd
 from ..models import series
 from ..models.arrays import Bools, Floats
 from ..models.auctions import DAY_AHEAD, INTRADAY_AUCTIONS, THIRD_INTRADAY, Auction
-from ..models.calendar import ONE_DAY, Day, in_utc
+from ..models.calendar import MADRID, ONE_DAY, Day, in_utc
 from ..models.errors import InputError, MissingDataError
+from ..models.inputs import daily
 from ..models.inputs.gate import OldFaults, known_until
 from ..models.inputs.needs import (
     AUCTION_PRICES,
@@ -87,6 +88,9 @@ def validate_inputs(
             column.expect_history(MIN_HISTORY_DAYS)
             column.expect_euros_per_mwh()
             column.expect_no_gaps(before=start)
+        elif kind == "daily":
+            column.expect_recent_price()
+            continue
         elif kind == "update":  # the forecast says when it does without one
             continue
         elif kind == "forecast":
@@ -222,6 +226,16 @@ class _Column:
                 + (f" At most {oldest_days} days may be missing, because {self._need.why}." if stops else "")
             ),
             MissingDataError if stops else None,
+        )
+
+    def expect_recent_price(self) -> None:
+        latest = cast(dt.datetime, self._index[self._known.max(initial=0)]).astimezone(MADRID).date()
+        self._suite.between(
+            f"{self._name} is at most a week old",
+            [(self._day.date - latest).days],
+            (None, daily.STALE_DAYS),
+            lambda _: daily.staleness(self._name, latest, self._day) or "",
+            None,
         )
 
     def expect_history(self, days: float) -> None:

@@ -44,7 +44,7 @@ def validate_scenarios(scenarios: ScenarioSet, portfolio: Portfolio) -> Validati
 
 
 def _limits(scenarios: ScenarioSet, portfolio: Portfolio) -> dict[str, tuple[float, float]]:
-    prices = [series.DAY_AHEAD_PRICE, series.SURPLUS_PRICE, series.SHORTFALL_PRICE]
+    prices = [series.DAY_AHEAD_PRICE, series.SURPLUS_PRICE, series.SHORTFALL_PRICE, *portfolio.daily_series]
     if auction := open_auction(portfolio, scenarios):
         prices.append(auction.price)
     if portfolio.reserve:

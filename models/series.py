@@ -26,6 +26,8 @@ RESERVE_UP_PRICE = "reserve_up_price_eur_mw"
 RESERVE_DOWN_PRICE = "reserve_down_price_eur_mw"
 RESERVE_UP_ENERGY_PRICE = "reserve_up_energy_price_eur_mwh"
 RESERVE_DOWN_ENERGY_PRICE = "reserve_down_energy_price_eur_mwh"
+GAS_PRICE = "gas_price_eur_mwh"
+CO2_PRICE = "co2_price_eur_t"
 NATIONAL_FORECASTS = ("load_forecast_mw", "wind_forecast_mw", "solar_forecast_mw")
 
 # Only outcomes of real days hold these: the share of the reserve held that was called in each period.

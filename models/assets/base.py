@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -12,10 +12,13 @@ from pydantic import Field, model_validator
 
 from ..arrays import Floats
 from ..calendar import MADRID, ONE_DAY, Day, in_utc
+from ..errors import InputError
 from ..program.block import AssetBlock
 from ..program.block import State as State
-from ..scenarios.scenario_set import Source
+from ..scenarios.scenario_set import ScenarioSet, Source
 from ..section import Name, Section, Share
+from .fuel import Fuel
+from .tax import TaxRates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -113,6 +116,20 @@ class Merit:
     min_run_mwh: float = 0.0  # and what it must then make in other periods
     fixed: bool = False  # its power is settled before the auction, whatever the price
 
+    def taxed(self, share: float) -> Merit:
+        """A sale at a positive price must also pay for the tax on it."""
+
+        def grossed(eur: float) -> float:
+            return max(eur, eur / (1 - share))
+
+        sells_out = self.sells_out_above_eur_mwh
+        return replace(
+            self,
+            runs_above_eur_mwh=grossed(self.runs_above_eur_mwh),
+            sells_out_above_eur_mwh=sells_out and grossed(sells_out),
+            start_eur=grossed(self.start_eur),
+        )
+
 
 class Asset(Section):
     """The keys that every asset has."""
@@ -126,6 +143,32 @@ class Asset(Section):
     """Assets with the same unit share one curve. By default, the portfolio's name."""
     outages: tuple[Outage, ...] = ()
     """Planned outages and derates."""
+    revenue_tax_share: TaxRates = 0
+    """The share of its output's day-ahead value that is paid as tax, where that price is positive. One share, or
+    dated ones in order: `[{ start = 2026-10-01, share = 0.042 }, { start = 2027-01-01, share = 0.035 }]`."""
+
+    def tax_share(self, day: Day) -> float:
+        rates = self.revenue_tax_share
+        if not isinstance(rates, tuple):
+            return rates
+        if day.date < rates[0].start:
+            raise InputError(
+                f"revenue_tax_share of asset {self.name!r} has no rate for {day.date}: its first starts on "
+                f"{rates[0].start}. Add an earlier one."
+            )
+        return next(rate.share for rate in reversed(rates) if rate.start <= day.date)
+
+    def tax_eur_mwh(self, day: Day, day_ahead_eur_mwh: Floats) -> Floats:
+        """On each MWh that it gives."""
+        return self.tax_share(day) * day_ahead_eur_mwh.clip(0)
+
+    @property
+    def burns(self) -> Fuel | None:
+        return getattr(self, "fuel", None)
+
+    def priced(self, scenarios: ScenarioSet) -> Self:
+        """With the fuel prices that these scenarios expect, as numbers."""
+        return self.model_copy(update={"fuel": self.burns.expected(scenarios)}) if self.burns else self
 
     def availability(self, day: Day) -> Floats:
         """The share of its power that the asset has in each period. An outage takes every period it touches."""
@@ -161,6 +204,7 @@ class Asset(Section):
         raise NotImplementedError
 
     def merit(self, day: Day, state: State, emission_price_eur_kg: Mapping[Any, float]) -> Merit:
+        """Before tax. Fuel prices must be numbers, as `priced` gives them."""
         return Merit()
 
     def plan(self, block: AssetBlock) -> None:

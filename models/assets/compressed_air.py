@@ -11,7 +11,10 @@ from pydantic import Field, model_validator
 from ..calendar import Day
 from ..section import Capacity, Cost
 from .base import State, Trace, before, within
+from .fuel import Fuel
 from .modal_store import DRAWS, GIVES, ModalStore, Mode, Store
+
+MWH_PER_MBTU = 0.29307107
 
 
 class CompressedAir(ModalStore):
@@ -32,10 +35,11 @@ class CompressedAir(ModalStore):
     """What the cavern gains per MWh drawn."""
     taken_per_mwh: float = Field(default=0.95, ge=0.01, le=10)
     """What the cavern loses per MWh given. It can be below 1, because the fuel adds energy."""
-    fuel_price_eur_mbtu: Cost
-    """The price of gas. One MBtu is a million Btu, or 0.293 MWh."""
-    discharge_fuel_mbtu_mwh: float = Field(ge=0, le=100)
-    """The heat rate when giving power from the cavern."""
+    fuel_price_eur_mbtu: Cost | None = None
+    """A fixed price of gas, needed unless there is a `fuel` table. One MBtu is a million Btu, or 0.293 MWh."""
+    discharge_fuel_mbtu_mwh: float | None = Field(default=None, ge=0, le=100)
+    """The heat rate when giving power from the cavern, likewise. In a `fuel` table it is `mwh_per_mwh`."""
+    fuel: Fuel | None = None
     simple_cycle_fuel_mbtu_mwh: float | None = Field(default=None, gt=0, le=100)
     """The heat rate in simple cycle. Without it, the plant has no such mode."""
     compressor_cost_eur_mwh: Cost = 0
@@ -47,15 +51,24 @@ class CompressedAir(ModalStore):
 
     @model_validator(mode="after")
     def _levels_fit(self) -> Self:
-        if faults := list(self.store().faults()):
+        if faults := list(self._fuel_faults()) or list(self.store().faults()):
             raise ValueError("\n".join(faults))
         return self
 
+    def _fuel_faults(self) -> Iterator[str]:
+        for key in ("fuel_price_eur_mbtu", "discharge_fuel_mbtu_mwh"):
+            if (getattr(self, key) is None) == (self.fuel is None):
+                yield f"give {key} or a `fuel` table{', not both' * bool(self.fuel)}"
+        if self.fuel and (self.fuel.no_load_mwh_h or self.fuel.start_up_mwh):
+            yield "compressed air burns fuel only per MWh: leave out no_load_mwh_h and start_up_mwh"
+
     def store(self) -> Store:
         def burning(name: str, taken_per_mwh: float, mbtu_mwh: float, upkeep_eur_mwh: float) -> Mode:
-            cost_eur_mwh = mbtu_mwh * self.fuel_price_eur_mbtu + upkeep_eur_mwh
-            return Mode(name, GIVES, 0.0, self.discharge_mw, taken_per_mwh, cost_eur_mwh, mbtu_mwh * self.co2_kg_mbtu)
+            cost_eur_mwh = mbtu_mwh * (self.fuel_price_eur_mbtu or 0) + upkeep_eur_mwh
+            burnt = mbtu_mwh * self.co2_kg_mbtu, mbtu_mwh * MWH_PER_MBTU
+            return Mode(name, GIVES, 0.0, self.discharge_mw, taken_per_mwh, cost_eur_mwh, *burnt)
 
+        cavern_mbtu_mwh = self.fuel.mwh_per_mwh / MWH_PER_MBTU if self.fuel else self.discharge_fuel_mbtu_mwh or 0
         simple_mbtu_mwh = self.simple_cycle_fuel_mbtu_mwh
         both_eur_mwh = self.compressor_cost_eur_mwh + self.expander_cost_eur_mwh
         return Store(
@@ -65,7 +78,7 @@ class CompressedAir(ModalStore):
             self.initial_mwh,
             self.final_mwh,
             Mode("charge", DRAWS, 0.0, self.charge_mw, self.stored_per_mwh, self.compressor_cost_eur_mwh),
-            burning("discharge", self.taken_per_mwh, self.discharge_fuel_mbtu_mwh, self.expander_cost_eur_mwh),
+            burning("discharge", self.taken_per_mwh, cavern_mbtu_mwh, self.expander_cost_eur_mwh),
             burning("simple_cycle", 0.0, simple_mbtu_mwh, both_eur_mwh) if simple_mbtu_mwh else None,
         )
 

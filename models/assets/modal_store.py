@@ -28,12 +28,15 @@ class Mode:
     level_per_mwh: float  # what it adds to the store while it draws, or takes while it gives
     cost_eur_mwh: float
     co2_kg_mwh: float = 0.0
+    fuel_mwh_mwh: float = 0.0  # of the asset's `fuel`, on top of that cost
 
     def available_mw(self, share: Floats) -> Floats:
         return np.where(self.max_mw * share >= self.min_mw, self.max_mw * share, 0.0)
 
-    def full_cost_eur_mwh(self, emission_price_eur_kg: Mapping[Any, float]) -> float:
-        return self.cost_eur_mwh + self.co2_kg_mwh * emission_price_eur_kg.get("co2", 0)
+    def full_cost_eur_mwh(self, emission_price_eur_kg: Mapping[Any, float], fuel_eur_mwh: Floats | float) -> Any:
+        return (
+            self.cost_eur_mwh + self.co2_kg_mwh * emission_price_eur_kg.get("co2", 0) + self.fuel_mwh_mwh * fuel_eur_mwh
+        )
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,9 @@ class ModalStore(Asset):
     def store(self) -> Store:
         raise NotImplementedError
 
+    def fuel_eur_mwh(self, values: Mapping[str, Floats]) -> Floats | float:
+        return self.burns.eur_mwh(values) if self.burns else 0.0
+
     def initial_state(self) -> State:
         store = self.store()
         return {store.level_name: store.initial}
@@ -82,9 +88,9 @@ class ModalStore(Asset):
 
     def merit(self, day: Day, state: State, emission_price_eur_kg: Mapping[Any, float]) -> Merit:
         store = self.store()
+        cost_eur_mwh = (store.bypass or store.emptying).full_cost_eur_mwh(emission_price_eur_kg, self.fuel_eur_mwh({}))
         if store.bypass is None:
-            return Merit(runs_above_eur_mwh=store.emptying.full_cost_eur_mwh(emission_price_eur_kg))
-        cost_eur_mwh = store.bypass.full_cost_eur_mwh(emission_price_eur_kg)
+            return Merit(runs_above_eur_mwh=cost_eur_mwh)
         return Merit(cost_eur_mwh, cost_eur_mwh, store.bypass.available_mw(self.availability(day)))
 
     def plan(self, block: AssetBlock) -> None:
@@ -122,6 +128,8 @@ class ModalStore(Asset):
         if mode.min_mw:
             block.constrain(f"{mode.name}_floor", lambda t: power[t] >= mode.min_mw * on[t])
         block.cost(lambda t: mode.cost_eur_mwh * block.day.period_h * power[t])
+        if self.burns and mode.fuel_mwh_mwh:
+            block.cost(lambda t: mode.fuel_mwh_mwh * block.day.period_h * power[t], self.burns.costs)
         block.record(f"{mode.name}_mw", power.__getitem__)
         block.record(f"{mode.name}_on", on.__getitem__)
         return power, on
@@ -155,7 +163,16 @@ class _StoreOperator(Operator):
         ]
         self._low_mw, self._high_mw = np.min(ends_mw, axis=0), np.max(ends_mw, axis=0)
         self._level_per_mw = np.sum([on * m.level_per_mwh * shift.day.period_h for m, on in self._on.items()], axis=0)
-        self._eur_mwh = np.sum([on * m.direction * m.full_cost_eur_mwh(prices) for m, on in self._on.items()], axis=0)
+        self._fuel_eur_mwh = fuel_eur_mwh = asset.fuel_eur_mwh(shift.actual)
+        self._eur_mwh = np.sum(
+            [
+                on
+                * m.direction
+                * (m.full_cost_eur_mwh(prices, fuel_eur_mwh) + shift.tax_eur_mwh * (m.direction == GIVES))
+                for m, on in self._on.items()
+            ],
+            axis=0,
+        )
         planned = shift.planned[store.level_name]
         self._ceiling = planned + store.highest - np.maximum.accumulate(planned[:, ::-1], axis=1)[:, ::-1]
         self._level = np.full(len(planned), shift.state[store.level_name])
@@ -199,7 +216,8 @@ class _StoreOperator(Operator):
         return self.shift.day.period_h * self.trace[f"{mode.name}_mw"].sum(axis=1)
 
     def cost_eur(self) -> Floats:
-        return np.sum([mode.cost_eur_mwh * self._energy_mwh(mode) for mode in self._on], axis=0)
+        eur_h = [m.full_cost_eur_mwh({}, self._fuel_eur_mwh) * self.trace[f"{m.name}_mw"] for m in self._on]
+        return self.shift.day.period_h * np.sum(eur_h, axis=(0, 2))
 
     def emissions_kg(self) -> dict[str, Floats]:
         parts_kg = [mode.co2_kg_mwh * self._energy_mwh(mode) for mode in self._on if mode.co2_kg_mwh]

@@ -26,6 +26,7 @@ class Shift:
     reserve_backing_h: float
     supply_mw: dict[str, Floats]  # by asset kind, for storage that may not charge from the market
     emission_price_eur_kg: Mapping[Any, float]
+    tax_eur_mwh: Floats  # on what it gives
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,9 @@ class Operator:
     def cost_eur(self) -> Floats:
         """The day's cost in each scenario, on the cost curves as written."""
         return np.zeros(len(self.trace["power_mw"]))
+
+    def tax_eur(self) -> Floats:
+        return self.shift.day.period_h * (self.shift.tax_eur_mwh * self.trace["power_mw"].clip(0)).sum(axis=1)
 
     def emissions_kg(self) -> dict[str, Floats]:
         return {}

@@ -76,7 +76,8 @@ class _Curtailer(Operator):
 
     def options(self, t: int) -> Options:
         available_mw = self.trace["available_mw"][:, t]
-        return Options(available_mw, down=[Tranche(available_mw, self._cost_eur_mwh, weighted=False)])
+        saving_eur_mwh = self._cost_eur_mwh + self.shift.tax_eur_mwh[:, t]
+        return Options(available_mw, down=[Tranche(available_mw, saving_eur_mwh, weighted=False)])
 
     def cost_eur(self) -> Floats:
         return self._cost_eur_mwh * self.shift.day.period_h * self.trace["power_mw"].sum(axis=1)

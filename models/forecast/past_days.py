@@ -11,6 +11,7 @@ from ..scenarios.scenario_set import ScenarioSet, Source
 from ..series import DAY_AHEAD_PRICE
 from .copula import DAYS
 from .drivers import Driver, drivers_of, find_plants
+from .fuel_prices import FuelPrices
 from .history import History, known_mean, to_periods
 from .later_series import LaterSeries, find_later_series, with_assumed_spread
 
@@ -41,7 +42,7 @@ def past_days(portfolio: Portfolio, history: History, count: int, *, same_days: 
     for later in later_series:
         values |= later.prices(taken[later], values[DAY_AHEAD_PRICE], day)
     driven = {driver: on_periods(taken[driver]) for driver in drivers_of(plants)}
-    values = with_assumed_spread(portfolio, values)
+    values = with_assumed_spread(portfolio, values) | FuelPrices(portfolio, history).expected(count)
     values |= {plant.need.series: plant.output_mw(driven, day) for plant in plants}
     sources: list[Source] = ["day_ahead", "imbalance", *(item.source for item in (*later_series, *portfolio.uncertain))]
     return ScenarioSet(day, np.full(count, 1 / count), values, dict.fromkeys(sources, np.arange(count)))

@@ -20,6 +20,7 @@ from ..scenarios.sampling import generator, mirrored_normals
 from ..scenarios.scenario_set import ScenarioSet, Source
 from ..series import DAY_AHEAD_PRICE
 from . import copula
+from .fuel_prices import FuelPrices
 from .history import History
 from .intraday_price import IntradayPriceModel, no_result_chance
 from .later_prices import LaterPriceModel
@@ -70,6 +71,7 @@ class PathForecast:
         self.day, self._auction, self._portfolio = history.day, history.auction, portfolio
         self._price = PriceModel(history, portfolio.scenarios.price_distribution)
         self._output = OutputModel(portfolio, history, self._price.past_scores)
+        self._fuel = FuelPrices(portfolio, history)
         is_morning = self._auction == DAY_AHEAD
         self._results = {} if is_morning else known_results(history.table, portfolio, self.day)
         self._later = [
@@ -113,7 +115,7 @@ class PathForecast:
             means[self._auction.price] = np.where(
                 self._auction.covers(self.day), self._intraday.mean()[0], means[DAY_AHEAD_PRICE]
             )
-        return ScenarioSet.single(self.day, with_assumed_spread(self._portfolio, means))
+        return ScenarioSet.single(self.day, with_assumed_spread(self._portfolio, means) | self._fuel.expected(1))
 
     def table(self) -> pd.DataFrame:
         parts = []
@@ -187,6 +189,7 @@ class PathForecast:
                 later = model.expected(signals, surprise)
             values |= model.series.prices(later, prices[path], self.day)
         values = with_assumed_spread(self._portfolio, values) | self._output.output_mw(scores)
+        values |= self._fuel.draw(count, rng) if rng and drawn == "everything" else self._fuel.expected(count)
 
         known_prices = drawn != "nothing" and bool((prices == prices[0]).all())
         outcomes: dict[Source, np.ndarray] = {"day_ahead": np.zeros_like(path) if known_prices else path}

@@ -21,6 +21,7 @@ from .copula import DAYS
 from .driver_fit import MIN_DAYS, stated_marginal
 from .drivers import Driver, Plant, drivers_of, find_plants
 from .families import Family, Marginal, at_scores, goodness_of_fit
+from .fuel_prices import FuelPrices
 from .history import History, known_mean, to_periods
 from .later_series import LaterSeries, find_later_series, with_assumed_spread
 from .protocol import Fit
@@ -43,6 +44,7 @@ class Tree:
         self.fits: list[Fit] = []
         self._plants = find_plants(portfolio, history)
         self._later = find_later_series(portfolio, history, energy_as_spread=False)
+        self._fuel = FuelPrices(portfolio, history)
         self._groups = self._source_groups()
 
         low, high = price_limits("day_ahead", self._day.date)
@@ -62,6 +64,7 @@ class Tree:
             values |= level.series(outcome, values[DAY_AHEAD_PRICE])
             chance *= level.probability[outcome]
             outcomes |= dict.fromkeys(level.sources, outcome)
+        values |= self._fuel.expected(len(chance))
         return ScenarioSet(self._day, chance, with_assumed_spread(self._portfolio, values), outcomes)
 
     def _source_groups(self) -> list[tuple[Source, ...]]:

@@ -18,6 +18,7 @@ from ..markets.reserve import product
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
 from ..stretches import QUARTER, when
+from . import daily
 from .conversions import assumed_imbalance_prices, metered_mw, shaped_meter_mw, weather_mw
 from .needs import HISTORY_DAYS, weather_columns, weather_name
 from .plausibility import capacity_warnings, placeholder_zeros, plausible_range
@@ -40,6 +41,7 @@ def actual_outcome(
     values = (
         record.prices(traded)
         | record.reserve()
+        | record.daily_prices()
         | {need.series: record.asset_mw(need, (metered or {}).get(need.asset)) for need in portfolio.uncertain}
     )
     if record.missing:
@@ -109,6 +111,22 @@ class _Record:
                 if (wrong := (share < 0) | (share > 1)).any():
                     raise InputError(f"{calls} must be a share from 0 to 1, but is not {self._when(wrong)}.")
             values[called_name] = np.where(no_call, 0, share)
+        return values
+
+    def daily_prices(self) -> dict[str, Floats]:
+        """Each is the last row up to the day itself."""
+        values = {}
+        for name in self._portfolio.daily_series:
+            try:
+                prices = daily.by_day(self._history, name, self._day)
+            except MissingDataError as error:
+                self.missing.append(str(error))
+                continue
+            latest, (low, high) = daily.last_date(prices), plausible_range(name)
+            if not low <= prices.iloc[-1] <= high:
+                raise InputError(f"{name} is outside {low:,g} to {high:,g} on {latest}. Check its unit.")
+            self.notes += filter(None, [daily.staleness(name, latest, self._day)])
+            values[name] = np.full(self._day.periods, prices.iloc[-1])
         return values
 
     def asset_mw(self, need: Uncertain, delivered_mw: Floats | None) -> Floats:

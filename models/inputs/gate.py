@@ -15,6 +15,7 @@ from ..auctions import AUCTIONS, DAY_AHEAD, RESERVE_RESULT_TIME, Auction
 from ..calendar import MADRID, ONE_DAY, Day, in_utc
 from ..portfolio.schema import Portfolio
 from ..stretches import QUARTER, long_over, rows_before, run_hours, when
+from .daily import last_known_date
 from .needs import HISTORY_DAYS, Timing, series_needs, timing
 from .plausibility import capacity_warnings, placeholder_zeros, plausible_range
 from .results import had_no_result
@@ -43,6 +44,8 @@ def known_until(portfolio: Portfolio, name: str, day: Day, auction: Auction = DA
         return gate - MEASURED_DELAY
     if kind == "forecast":
         return day.end
+    if kind == "daily":
+        return in_utc(last_known_date(name, day) + ONE_DAY)
     out_at = in_utc(day.date, UPDATE_TIME) if kind == "update" else in_utc(day.date - ONE_DAY, RESERVE_RESULT_TIME)
     for other in AUCTIONS:
         if name in (other.price, other.no_result):

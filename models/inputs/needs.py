@@ -17,7 +17,7 @@ HISTORY_DAYS = 740
 MIN_HISTORY_DAYS = 14
 """With fewer days of day-ahead prices, a bid is refused."""
 
-Timing = Literal["auction", "forecast", "update", "measured"]
+Timing = Literal["auction", "forecast", "update", "measured", "daily"]
 
 AUCTION_PRICES = (*(auction.price for auction in AUCTIONS), series.RESERVE_UP_PRICE, series.RESERVE_DOWN_PRICE)
 NO_RESULTS = tuple(auction.no_result for auction in INTRADAY_AUCTIONS)
@@ -112,6 +112,8 @@ def timing(portfolio: Portfolio, name: str) -> Timing:
     """When a series becomes known. Naming a price, a meter or observed weather as a predictor does not hasten it."""
     if name in AUCTION_PRICES + NO_RESULTS:
         return "auction"
+    if name in portfolio.daily_series:
+        return "daily"
     meters = [need.metered for need in portfolio.uncertain if need.metered]
     if name in BALANCING_PRICES or name in call_series(portfolio) or any(name == meter.actual for meter in meters):
         return "measured"
@@ -162,6 +164,9 @@ def _market_needs(portfolio: Portfolio) -> Iterator[Need]:
 
 
 def _asset_needs(portfolio: Portfolio, columns: Collection[str]) -> Iterator[Need]:
+    for asset in portfolio.assets:
+        for name in asset.burns.series.values() if asset.burns else ():
+            yield Need(name, True, f"it prices the fuel of asset {asset.name!r}")
     for need in portfolio.uncertain:
         if need.metered:
             yield Need(need.metered.actual, True, f"it is the meter of asset {need.asset!r}")

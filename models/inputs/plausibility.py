@@ -29,6 +29,8 @@ _RANGES = {
     series.RESERVE_DOWN_ENERGY_PRICE: _BALANCING_EUR_MWH,
     series.RESERVE_UP_PRICE: (0, 20_000),
     series.RESERVE_DOWN_PRICE: (0, 20_000),
+    series.GAS_PRICE: (-100, 2_000),
+    series.CO2_PRICE: (0, 2_000),
     "load_forecast_mw": (0, 150_000),
     "wind_forecast_mw": (0, 150_000),
     "solar_forecast_mw": (-100, 150_000),

@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..assets.base import Merit, States
+from ..assets.base import Asset, Merit, States
 from ..calendar import Day
 from ..program.day_model import DAY_AHEAD_RESULT, Curve, DayModel
 from ..series import DAY_AHEAD_PRICE
 
 if TYPE_CHECKING:
     from ..portfolio.schema import Portfolio
+    from ..program.block import AssetBlock
+    from ..scenarios.scenario_set import ScenarioSet
 
+TAX_ACCOUNT = "revenue_tax"
 _STEP_PER_OUTCOME = 20
 _STEPS_WITH_FUEL = 8
 _STEPS_WITHOUT_FUEL = 3
 
 
-def price_steps(portfolio: Portfolio, merits: Sequence[Merit]) -> int:
+def merits_of(
+    portfolio: Portfolio, assets: Iterable[Asset], scenarios: ScenarioSet, states: States
+) -> dict[str, Merit]:
+    """At the day's fuel prices, and with its tax."""
+    day, prices = scenarios.day, portfolio.emissions.price_eur_kg
+    return {a.name: a.priced(scenarios).merit(day, states[a.name], prices).taxed(a.tax_share(day)) for a in assets}
+
+
+def price_steps(portfolio: Portfolio, merits: Collection[Merit]) -> int:
     """Fuel answers to the price in many steps, storage in a few, and the weather not at all."""
     if portfolio.day_ahead.price_steps:
         return portfolio.day_ahead.price_steps
@@ -38,11 +49,10 @@ def range_mw(portfolio: Portfolio, unit: str, day: Day) -> tuple[Floats, Floats]
     return buy_mw, sell_mw
 
 
-def price_curve(portfolio: Portfolio, unit: str, day: Day, states: States) -> Curve:
+def price_curve(portfolio: Portfolio, unit: str, scenarios: ScenarioSet, states: States) -> Curve:
     # Units that net their deviations get the same steps, or one would carry the detail of another's curve.
     group = next(group for group in portfolio.balance_groups if unit in group)
-    prices = portfolio.emissions.price_eur_kg
-    merits = [asset.merit(day, states[asset.name], prices) for other in group for asset in portfolio.units[other]]
+    merits = merits_of(portfolio, [a for other in group for a in portfolio.units[other]], scenarios, states).values()
     # Wind and sun stop paying at their running cost, so no step may lie on both sides of it.
     breaks = tuple(sorted({merit.runs_above_eur_mwh for merit in merits if merit.follows_weather}))
     return Curve(DAY_AHEAD_PRICE, price_steps(portfolio, merits), breaks=breaks)
@@ -55,3 +65,19 @@ def offer(model: DayModel, portfolio: Portfolio, unit: str, curve: Curve) -> lis
     sold = model.variable(f"{unit}:day_ahead", DAY_AHEAD_RESULT, -buy_mw, sell_mw, curve=curve)
     model.add("profit", "day_ahead", lambda t: day.period_h * sold[t], lambda s: s.values[DAY_AHEAD_PRICE])
     return sold
+
+
+def tax(model: DayModel, asset: Asset, block: AssetBlock) -> None:
+    """tax = share x max(price, 0) x max(power, 0) x hours"""
+    day, given_mw = model.day, block.power_mw
+    if not asset.tax_share(day):
+        return
+    if asset.range_mw(day)[0].any():
+        given_mw = block.variable("taxed_mw", block.real_time if asset.uncertain() else block.dispatch)
+        block.constrain("taxed", lambda t: given_mw[t] >= block.power_mw[t])
+    model.add(
+        "profit",
+        TAX_ACCOUNT,
+        lambda t: -block.count * day.period_h * given_mw[t],
+        lambda s: asset.tax_eur_mwh(day, s.values[DAY_AHEAD_PRICE]),
+    )

@@ -39,12 +39,12 @@ def planned_price(settings: Imbalance, scenarios: ScenarioSet, side: int) -> Flo
     return scenarios.values[DAY_AHEAD_PRICE] + side * (spread + lift)
 
 
-def curtailment_weight(settings: Imbalance, running_cost_eur_mwh: float) -> Data:
+def curtailment_weight(settings: Imbalance, tax_share: float, running_cost_eur_mwh: float) -> Data:
     """EUR per MW curtailed in a period: the same weight as on a surplus, wherever a surplus would be paid."""
 
     def weight(scenarios: ScenarioSet) -> Floats:
-        loss = expected_loss(settings, scenarios, SURPLUS)
-        paid = scenarios.values[DAY_AHEAD_PRICE] - loss > running_cost_eur_mwh
+        loss, price = expected_loss(settings, scenarios, SURPLUS), scenarios.values[DAY_AHEAD_PRICE]
+        paid = price - tax_share * price.clip(0) - loss > running_cost_eur_mwh
         return (settings.spread_weight - 1) * scenarios.day.period_h * loss * paid
 
     return weight

@@ -63,14 +63,17 @@ def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leade
     model = DayModel(scenarios.day)
     terms = reserve.terms(portfolio, scenarios)
     stages = portfolio.decisions
-    shared = Terms(
-        STAGES[stages.dispatch],
-        STAGES[stages.commitment],
-        STAGES[stages.storage_mode],
-        terms,
-        portfolio.emissions.price_eur_kg,
-        partial(imbalance.curtailment_weight, portfolio.imbalance),
-    )
+
+    def terms_for(asset: Asset) -> Terms:
+        return Terms(
+            STAGES[stages.dispatch],
+            STAGES[stages.commitment],
+            STAGES[stages.storage_mode],
+            terms,
+            portfolio.emissions.price_eur_kg,
+            partial(imbalance.curtailment_weight, portfolio.imbalance, asset.tax_share(model.day)),
+        )
+
     counts, auction = Counter(leader.values()), intraday.open_auction(portfolio, scenarios)
     blocks: dict[str, list[AssetBlock]] = {}
     sold_mw = {}
@@ -80,9 +83,10 @@ def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leade
             if asset.name in counts:
                 state = states[asset.name]
                 fitted = asset.starting_from(state)
-                blocks[unit].append(AssetBlock(model, shared, fitted, state, counts[asset.name]))
+                blocks[unit].append(AssetBlock(model, terms_for(asset), fitted, state, counts[asset.name]))
                 fitted.plan(blocks[unit][-1])
-        curve = day_ahead.price_curve(portfolio, unit, model.day, states)
+                day_ahead.tax(model, fitted, blocks[unit][-1])
+        curve = day_ahead.price_curve(portfolio, unit, scenarios, states)
         positions_mw = [day_ahead.offer(model, portfolio, unit, curve)]
         if auction:
             assert portfolio.intraday is not None

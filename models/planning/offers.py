@@ -157,10 +157,7 @@ def _day_ahead(plan: Plan, unit: str, any_price: bool, steer_eur_kg: float) -> I
     if any_price:
         yield from ((mw, []) for mw in scenarios.probability @ sold_mw)
         return
-    merits = {
-        a.name: a.merit(scenarios.day, plan.states[a.name], portfolio.emissions.price_eur_kg)
-        for a in portfolio.units[unit]
-    }
+    merits = day_ahead.merits_of(portfolio, portfolio.units[unit], scenarios, plan.states)
     breaks = sorted(merit.runs_above_eur_mwh for merit in merits.values() if merit.follows_weather)
 
     def mean(values: Floats, among: Ints, t: int) -> float:
@@ -228,10 +225,7 @@ def _intraday(plan: Plan, unit: str, auction: Auction, among: Ints, any_price: b
         + side * imbalance.expected_loss(portfolio.imbalance, scenarios, side, frozenset())[0]
         for side in (imbalance.SURPLUS, imbalance.SHORTFALL)
     )
-    merits = {
-        a.name: a.merit(scenarios.day, plan.states[a.name], portfolio.emissions.price_eur_kg)
-        for a in portfolio.units[unit]
-    }
+    merits = day_ahead.merits_of(portfolio, portfolio.units[unit], scenarios, plan.states)
     for asset, merit in merits.items():
         runs = plan.traces[asset]["power_mw"][among].max(axis=0) > 1e-6
         least = np.where(

@@ -13,6 +13,7 @@ from ..assets.battery import Battery
 from ..assets.kinds import AnyAsset
 from ..auctions import AUCTIONS, DAY_AHEAD, FIRST_INTRADAY, RESERVE_GATE_TIME, Auction
 from ..section import Name, Section
+from ..series import GAS_PRICE, NATIONAL_FORECASTS, SHORTFALL_PRICE, SURPLUS_PRICE
 from .markets import DayAhead, Emissions, Grid, Imbalance, Intraday, Reserve
 from .omie import OmieFiles
 from .operations import Operations
@@ -68,6 +69,11 @@ class Portfolio(Section):
             for pollutant in self.emissions.quota_kg
             if pollutant not in self.emissions.price_eur_kg
         ]
+        faults += [
+            f"{name} cannot be a fuel's price, which is a daily series of its own, such as {GAS_PRICE}"
+            for name in self.daily_series
+            if name in self._finer_series()
+        ]
         faults += self.omie.faults(self.units) if self.omie else []
         if sum(isinstance(asset, Battery) and not asset.buys for asset in self.assets) > 1:
             faults.append("only one battery may leave the market out of charge_from; describe them as one")
@@ -75,10 +81,23 @@ class Portfolio(Section):
             raise ValueError("\n".join(faults))
         return self
 
+    def _finer_series(self) -> set[str]:
+        meters = [need.metered for need in self.uncertain if need.metered]
+        return {
+            *(auction.price for auction in AUCTIONS),
+            *(SURPLUS_PRICE, SHORTFALL_PRICE, *NATIONAL_FORECASTS, *self.day_ahead.price_forecasts),
+            *(name for meter in meters for name in (meter.actual, *meter.predictors, *meter.updates)),
+        }
+
     @property
     def uncertain(self) -> list[Uncertain]:
         """The assets' uncertain inputs."""
         return [need for asset in self.assets if (need := asset.uncertain()) is not None]
+
+    @property
+    def daily_series(self) -> list[str]:
+        """The series that price its fuel and that fuel's CO2."""
+        return list(dict.fromkeys(name for a in self.assets if a.burns for name in a.burns.series.values()))
 
     @property
     def units(self) -> dict[str, list[Asset]]:

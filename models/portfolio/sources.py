@@ -78,6 +78,20 @@ class Omie(Service):
     """The least time between calls. Each day is one call."""
 
 
+class Mibgas(Service):
+    """The Iberian gas market's public files: `gas_price_eur_mwh`, with no token."""
+
+    url: Url = "https://www.mibgas.es"
+    """The site's address."""
+
+
+class Eex(Service):
+    """EEX's public reports of the EU's auctions of CO2 allowances: `co2_price_eur_t`, with no token."""
+
+    url: Url = "https://public.eex-group.com"
+    """The site's address."""
+
+
 class Meteoblue(Service):
     """meteoblue's forecasts and history. The key is `METEOBLUE_API_KEY`; `METEOBLUE_SHARED_SECRET` signs calls."""
 
@@ -127,6 +141,8 @@ class Sources(Section):
 
     esios: Esios | None = None
     omie: Omie | None = None
+    mibgas: Mibgas | None = None
+    eex: Eex | None = None
     meteoblue: Meteoblue | None = None
     open_meteo: OpenMeteo | None = None
     files: tuple[SourceFile, ...] = Field(default=(), max_length=1000)

@@ -20,7 +20,7 @@ from ..series import DAY_AHEAD_PRICE
 class AssetShare:
     """By scenario."""
 
-    profit_eur: Floats  # its power at the day-ahead price and its part of the reserve's, less its own costs
+    profit_eur: Floats  # its power at the day-ahead price and its part of the reserve's, less its costs and tax
     given_mwh: Floats
     drawn_mwh: Floats
     emissions_kg: Floats
@@ -38,7 +38,7 @@ def asset_shares(
     for asset in portfolio.assets:
         operator, unit = operators[asset.name], asset.unit or portfolio.name
         power_mw, emitted_kg = operator.trace["power_mw"], operator.emissions_kg()
-        profit_eur = hours * (power_mw * values[DAY_AHEAD_PRICE]).sum(axis=1) - operator.cost_eur()
+        profit_eur = hours * (power_mw * values[DAY_AHEAD_PRICE]).sum(axis=1) - operator.cost_eur() - operator.tax_eur()
         profit_eur -= sum(emission_prices.get(name, 0) * kg for name, kg in emitted_kg.items())
         for (own, market), missing_mw in unbacked.items():
             backing, awarded_mw = "up_mw" if market == "reserve_up" else "down_mw", positions[own, market]

@@ -136,6 +136,7 @@ def _operators(
                 reserve_backing_h=calls.terms.backing_h if calls.terms else 0.0,
                 supply_mw=supply_mw,
                 emission_price_eur_kg=portfolio.emissions.price_eur_kg,
+                tax_eur_mwh=asset.tax_eur_mwh(day, values[DAY_AHEAD_PRICE]),
             )
         )
         for asset in portfolio.assets

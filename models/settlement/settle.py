@@ -17,6 +17,7 @@ from ..auctions import DAY_AHEAD, FIRST_INTRADAY, THIRD_INTRADAY, Auction
 from ..calendar import Day
 from ..forecast.protocol import Forecast
 from ..markets import reserve
+from ..markets.day_ahead import TAX_ACCOUNT
 from ..markets.rules import RESERVE_MARKETS, Market, Positions
 from ..planning.offers import Offers
 from ..planning.physics import connection_faults, recheck_delivery
@@ -36,7 +37,7 @@ class Settlement:
     """Arrays are by scenario, or by scenario and period. A real day is one scenario."""
 
     outcomes: ScenarioSet
-    cash_eur: dict[str, Floats]  # by auction, then trading_cost, reserve, imbalance, operation and emissions
+    cash_eur: dict[str, Floats]  # by auction, then trading_cost, reserve, imbalance, operation, tax and emissions
     imbalance_cost_eur: Floats  # what deviations lost against the day-ahead price
     emissions_kg: dict[str, Floats]
     positions_mw: Positions
@@ -131,6 +132,8 @@ def settle(
             emissions_kg[pollutant] = emissions_kg.get(pollutant, 0) + kg
     cash_eur = market_cash_eur(portfolio, outcomes, positions, unbacked, deviations_mw, calls)
     cash_eur["operation"] = -np.sum([operator.cost_eur() for operator in operators.values()], axis=0)
+    if any(asset.revenue_tax_share for asset in portfolio.assets):
+        cash_eur[TAX_ACCOUNT] = 0.0 - np.sum([operator.tax_eur() for operator in operators.values()], axis=0)
     if prices := portfolio.emissions.price_eur_kg:
         priced_eur = sum((price * emissions_kg.get(name, 0) for name, price in prices.items()), np.zeros(len(outcomes)))
         cash_eur["emissions"] = np.subtract(portfolio.emissions.allowance_eur, priced_eur)

@@ -24,6 +24,7 @@ _NATIONAL_PEAK_MW = {"load": 42_000, "wind": 21_000, "solar": 21_000}
 # The day-ahead price in EUR/MWh by the load that is left after wind and sun, in GW.
 _SUPPLY_CURVE = {-12: -25, -2: -4, 4: 0, 7: 10, 10: 36, 13: 50, 19: 65, 24: 82, 29: 108, 36: 160}
 _LOAD_SHAPE: dict[float, float] = {0: 0.62, 4: 0.53, 6: 0.56, 9: 0.73, 13: 0.76, 17: 0.71, 21: 0.8, 23: 0.68}
+_FUEL_EUR_MWH, _CO2_EUR_T = 20, 55  # at which a combined-cycle plant is near the margin of that curve
 _NO_RESULT_SHARE = {FIRST_INTRADAY: 0.08, SECOND_INTRADAY: 0.03, THIRD_INTRADAY: 0.03}
 
 
@@ -46,6 +47,7 @@ def simulate_market(portfolio: Portfolio, first: dt.date, last: dt.date) -> pd.D
     columns = _prices(clock, national) | {name: values for name, values in fitted.items() if "_update_" not in name}
     for name, values in _portfolio_series(clock, portfolio, fitted):
         columns.setdefault(name, values)
+    columns |= _fuel_prices(clock, portfolio)
     for name in portfolio.day_ahead.price_forecasts:
         columns.setdefault(name, columns[series.DAY_AHEAD_PRICE] + 7 * clock.noise(name, 13, 2.9))
     for auction in portfolio.intraday_auctions:
@@ -87,8 +89,7 @@ def _prices(clock: Clock, national_mw: dict[str, Floats]) -> dict[str, Floats]:
         for view in ("forecast", "update", "actual")
     )
     cleared_gw = expected_gw + 1.3 * clock.noise("supply", 37, 9, 2.3) + 0.25 * clock.noise("blocks", 0.25)
-    fuel = np.exp(0.11 * clock.noise("fuel", 1900, 410, 71))
-    day_ahead = fuel * np.interp(cleared_gw, list(_SUPPLY_CURVE), list(_SUPPLY_CURVE.values()))
+    day_ahead = _fuel_level(clock) * np.interp(cleared_gw, list(_SUPPLY_CURVE), list(_SUPPLY_CURVE.values()))
     day_ahead += 130 * np.maximum(0, clock.noise("scarcity", 7) - 1.9) * logistic((cleared_gw - 24) / 1.5)
 
     # A deviation loses money only when it adds to the system's own.
@@ -114,6 +115,19 @@ def _prices(clock: Clock, national_mw: dict[str, Floats]) -> dict[str, Floats]:
         series.RESERVE_DOWN_ENERGY_PRICE: day_ahead - 0.8 * spread,
     }
     return {name: values.round(2) for name, values in prices.items()}
+
+
+def _fuel_level(clock: Clock) -> Floats:
+    return np.exp(0.11 * clock.noise("fuel", 1900, 410, 71))
+
+
+def _fuel_prices(clock: Clock, portfolio: Portfolio) -> Iterator[tuple[str, Floats]]:
+    """One price a day. Fuel moves with the level of the day-ahead price, and CO2 on its own."""
+    midnight = np.maximum.accumulate(np.arange(len(clock.clock_h)) * (np.diff(clock.clock_h, prepend=0) < -12))
+    for asset in portfolio.assets:
+        for key, name in asset.burns.series.items() if asset.burns else ():
+            co2_eur_t = _CO2_EUR_T * np.exp(0.06 * clock.noise("co2", 1900, 410))
+            yield name, (_FUEL_EUR_MWH * _fuel_level(clock) if key == "price" else co2_eur_t)[midnight].round(2)
 
 
 def _largest_reading(portfolio: Portfolio, name: str) -> float:

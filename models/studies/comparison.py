@@ -44,8 +44,7 @@ class Comparison:
 def comparable(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> list[Arrangement]:
     """The arrangements, on profit alone and with the same price steps, so that a looser one can copy a tighter one."""
     plain = on_profit_alone(portfolio)
-    merits = [asset.merit(scenarios.day, states[asset.name], plain.emissions.price_eur_kg) for asset in plain.assets]
-    steps = day_ahead.price_steps(plain, merits)
+    steps = day_ahead.price_steps(plain, day_ahead.merits_of(plain, plain.assets, scenarios, states).values())
     return arrangements(with_keys(plain, "day_ahead", price_steps=steps))
 
 

@@ -161,7 +161,7 @@ def _lacking_days(
 
 def _can_do_without(store: Store, feeds: Sequence[Feed], feed: Feed, days: list[dt.date]) -> bool:
     held = set().union(*(stored_days(store, other, days) for other in _twins(feeds, feed)))
-    if feed.auction:  # its history has gaps anyway, and the gate's checks say whether they matter
+    if feed.auction or feed.is_daily:  # its history has gaps anyway, and the gate's checks say whether they matter
         return bool(held)
     if feed.is_past_weather:  # a bid needs enough past weather, not the latest
         return len(held) >= max(MIN_HISTORY_DAYS, len(days) // 2)

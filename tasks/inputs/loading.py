@@ -15,7 +15,7 @@ from ...models.errors import InputError
 from ...models.inputs.needs import HISTORY_DAYS, NO_RESULTS, series_needs, timing, weather_columns
 from ...models.inputs.results import mark_no_results
 from ...models.portfolio.schema import Portfolio
-from ...models.portfolio.sources import Sources
+from ...models.portfolio.sources import Service, Sources
 from ...models.series import GRID_MINUTES, on_day
 from ...models.simulation.market import simulate_market
 from ..store.versions import Versions
@@ -45,7 +45,7 @@ class Inputs:
     def outcome_hashes(self, portfolio: Portfolio, date: dt.date) -> dict[str, str]:
         """A hash of each series that tells what happened on the day, by which a revision can be noticed."""
         names = [*(need.name for need in series_needs(portfolio, list(self.table.columns))), *NO_RESULTS]
-        told = [name for name in names if timing(portfolio, name) in ("auction", "measured")]
+        told = [name for name in names if timing(portfolio, name) in ("auction", "measured", "daily")]
         values = {name: on_day(self.table, name, Day(date, GRID_MINUTES)) for name in told}
         return {
             name: hashlib.sha256(repr(quarters.tolist()).encode()).hexdigest()[:16]
@@ -56,7 +56,7 @@ class Inputs:
 
 def require_sources(portfolio: Portfolio, portfolio_path: Path) -> None:
     sources = portfolio.sources or Sources()
-    if not (sources.esios or sources.omie or sources.meteoblue or sources.open_meteo or sources.files):
+    if not (sources.files or any(isinstance(table, Service) for _, table in sources)):
         raise InputError(
             f"{portfolio_path} has no data to run on. Give files with --data FILE; or name its sources, such as "
             "[sources.omie] and [sources.open_meteo], which need no token; or add [simulation] for a simulated market."

@@ -185,7 +185,7 @@ def checked_scenarios(
 def _require_recent(known: pd.DataFrame, portfolio: Portfolio, day: Day) -> None:
     recent = known.loc[day.start - ONE_DAY * MAX_FALLBACK_AGE_DAYS :].dropna(axis="columns", how="all")
     needed = [need.name for need in series_needs(portfolio, list(known)) if need.required]
-    if stale := [name for name in needed if name not in recent]:
+    if stale := [name for name in needed if name not in [*recent, *portfolio.daily_series]]:
         raise MissingDataError(f"There is no value from the last {MAX_FALLBACK_AGE_DAYS} days of {', '.join(stale)}.")
 
 

@@ -176,4 +176,8 @@ def _may_be_daily(name: str) -> bool:
     unit = split_unit(name)[1]
     if name in (*AUCTION_PRICES, *BALANCING_PRICES):
         return False
-    return UNITS[unit].standard in ("eur_mwh", "eur_t") if unit else bool(re.search("price|precio|eur|gas|co2", name))
+    return (
+        UNITS[unit].standard in ("eur_mwh", "eur_t")
+        if unit
+        else bool(re.search("price|precio|eur|gas|co2|fuel|coal", name))
+    )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.portfolio.files import ReadOptions
+from ...models.series import CO2_PRICE, GAS_PRICE
 from .numbers import read_numbers
 from .sheet import Sheet, sheet_from_text, sheets_from_workbook
 from .text import decode
@@ -15,7 +16,6 @@ from .times import read_clock
 from .track import Reading, Understood, Unreadable, daily_track
 from .units import slug
 
-GAS_PRICE, CO2_PRICE = "gas_price_eur_mwh", "co2_price_eur_t"
 _GAS_TITLES = ("mibgas_daily_price", "daily_reference_price", "reference_price")
 
 

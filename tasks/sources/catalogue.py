@@ -7,9 +7,10 @@ from ...models.auctions import AUCTIONS
 from ...models.inputs.needs import Need, series_needs, weather_kind
 from ...models.portfolio.schema import Portfolio
 from ...models.portfolio.sources import Service, Sources
+from ...models.series import CO2_PRICE, GAS_PRICE
 from ..readers.esios import INDICATORS
 from ..readers.weather import DNI, GHI
-from . import esios, meteoblue, omie, open_meteo
+from . import esios, fuel, meteoblue, omie, open_meteo
 from .feed import Feed
 from .http import Client
 
@@ -27,6 +28,10 @@ def open_feeds(portfolio: Portfolio) -> Iterator[tuple[list[Feed], list[Client]]
         feeds += esios.feeds(sources.esios, client("ESIOS", sources.esios, esios.TOKEN))
     if sources.omie:
         feeds += omie.feeds(sources.omie, client("OMIE", sources.omie, None))
+    if sources.mibgas:
+        feeds.append(fuel.gas_feed(sources.mibgas, client("MIBGAS", sources.mibgas, None)))
+    if sources.eex:
+        feeds.append(fuel.co2_feed(sources.eex, client("EEX", sources.eex, None)))
     wanted = {need.name for need in series_needs(portfolio)}
     feeds = [feed for feed in feeds if wanted & set(feed.names)]
     sites = [site for site in portfolio.sites if any(need.site == site.name for need in portfolio.uncertain)]
@@ -64,6 +69,8 @@ def describe_lack(need: Need) -> str:
         way = "Add [sources.omie], which needs no token, or [sources.esios]"
     elif need.name in INDICATORS:
         way = "Add [sources.esios]"
+    elif service := {GAS_PRICE: "mibgas", CO2_PRICE: "eex"}.get(need.name):
+        way = f"Add [sources.{service}], which needs no token, or a file under [[sources.files]]"
     elif weather_kind(need.name):
         way = "Add [sources.open_meteo], which needs no token, or [sources.meteoblue]"
     else:

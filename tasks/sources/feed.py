@@ -37,6 +37,7 @@ class Feed:
     final_after: dt.timedelta | None = None  # a day fetched sooner than this after its end is asked for once more
     provisional: bool = False  # until then its values are expected to change, so it is also asked for in between
     auction: Auction | None = None  # an intraday one, whose `no_result` series the feed keeps too
+    is_daily: bool = False  # one price a day, and the last one stands for a day that has none
     access: str = ""  # what a key must allow, to tell the user when a call is refused
 
     @property

@@ -1,4 +1,4 @@
-"""ESIOS, OMIE, meteoblue and Open-Meteo on loopback, with their traps, serving a simulated history for any date.
+"""The market, fuel and weather services on loopback, with their traps, serving a simulated history for any date.
 
 with Services() as services:
     toml += services.toml("omie", "open_meteo")  # or "esios" and "meteoblue", with TOKENS in the environment
@@ -65,6 +65,8 @@ OMIE_INTRADAY_POSTED_AT = dt.time(3)  # on the day after
 URL_KEYS = {
     "esios": ["url"],
     "omie": ["url"],
+    "mibgas": ["url"],
+    "eex": ["url"],
     "meteoblue": ["url", "results_url"],
     "open_meteo": ["url", "archive_url", "previous_runs_url"],
 }
@@ -85,6 +87,11 @@ def market(first, last):
     """What the services say happened on these delivery days, by quarter-hour."""
     table = pd.concat(map(_market_year, range(first.year, last.year + 1)))
     return table[(table.index >= Day.of(first).start) & (table.index < Day.of(last).end)]
+
+
+def fuel_price(day):
+    """Of gas for delivery that day, and of CO2 in that day's auction."""
+    return 30 + day.toordinal() % 97 / 4
 
 
 def weather(starts, latitude, longitude, forecast):
@@ -155,6 +162,8 @@ class Services:
         routes = {
             "/indicators/": self._esios,
             "/es/file-download": self._omie,
+            "/en/file-access/MIBGAS_Data_": self._mibgas,
+            "/eex/eua-auction-report/": self._eex,
             "/packages/": self._packages,
             "/dataset/query": self._dataset,
             "/queue/status/": self._job_status,
@@ -206,6 +215,30 @@ class Services:
             for area, extra in areas.items()
         ]
         return Answer(200, {"indicator": {"id": indicator, "name": name, "geos": [], "values": rows}})
+
+    def _trading_days(self, year, closing):
+        return [day for day in pd.date_range(f"{year}-01-01", f"{year}-12-31").date if self._is_past(day, 0, closing)]
+
+    def _mibgas(self, call):
+        days = self._trading_days(call.path.removesuffix(".csv")[-4:], dt.time(18, 30))
+        lines = [
+            f"Fecha Emisión :{self.now():%d/%m/%Y - %H:%M};",
+            "Trading day;Product;Place of delivery;Area;First Day Delivery;Last Day Delivery;"
+            "MIBGAS Daily Price [EUR/MWh];",
+        ]
+        for day in reversed(days):
+            after = day + ONE_DAY
+            lines += [f"{day:%d/%m/%Y};GDAES_D+1;PVB;ES;{after:%d/%m/%Y};{after:%d/%m/%Y};{fuel_price(after)};"]
+            lines += [f"{day:%d/%m/%Y};GWDES;PVB;ES;{day:%d/%m/%Y};{day:%d/%m/%Y};99.5;"]
+        return Answer(200, "\r\n".join(lines).encode("cp1252")) if days else Answer(404, PAGE)
+
+    def _eex(self, call):
+        days = [day for day in self._trading_days(call.path.split("-")[-2], dt.time(11, 30)) if day.weekday() < 5]
+        rows = [[day, "T3PA", "successful", fuel_price(day)] for day in reversed(days)]
+        content = io.BytesIO()
+        table = pd.DataFrame(rows, columns=["Date", "Contract", "Status", "Auction Price €/tCO2"])
+        table.to_excel(content, sheet_name="Primary Market Auction", startrow=5, startcol=1, index=False)
+        return Answer(200, content.getvalue()) if days else Answer(404, PAGE)
 
     def _omie(self, call):
         stem, _, version = call.query["filename"].partition(".")

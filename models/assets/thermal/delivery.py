@@ -29,7 +29,9 @@ class ThermalOperator(Operator):
         self._was_on = np.column_stack([np.full(len(self._on), self._limits.was_on), self._on[:, :-1]])
         segments = unit.segments()
         self._edges_mw = segments.edges_mw
-        self._slopes = segments.slopes(unit.full_cost_eur_h(segments.edges_mw, shift.emission_price_eur_kg))
+        self._slopes = segments.slopes(unit.cost_before_fuel_eur_h(segments.edges_mw, shift.emission_price_eur_kg))
+        fuel_eur_mwh = unit.fuel.mwh_per_mwh * unit.fuel.eur_mwh(shift.actual) if unit.fuel else 0.0
+        self._on_top_eur_mwh = shift.tax_eur_mwh + fuel_eur_mwh
 
     def _corridor_mw(self, t: int) -> tuple[Floats, Floats]:
         limits, planned_mw = self._limits, self.shift.planned["power_mw"]
@@ -60,7 +62,7 @@ class ThermalOperator(Operator):
         up, down = [], []
         # A segment is reached only through the ones between, so it is never cheaper than they are.
         dearest, cheapest = np.full_like(power_mw, -np.inf), np.full_like(power_mw, np.inf)
-        pieces = list(zip(pairwise(self._edges_mw), self._slopes, strict=True))
+        pieces = list(zip(pairwise(self._edges_mw), self._slopes[:, None] + self._on_top_eur_mwh[:, t], strict=True))
         for (a, b), slope in pieces:
             mw = top_mw.clip(a, b) - power_mw.clip(a, b)
             dearest = np.where(mw > 0, np.maximum(dearest, slope), dearest)
@@ -81,6 +83,9 @@ class ThermalOperator(Operator):
         unit, day = self._unit, self.shift.day
         total_eur = day.period_h * (unit.cost.eur_h(self.trace["power_mw"]) * self._on).sum(axis=1)
         total_eur += unit.shut_down_cost_eur * (self._was_on & ~self._on).sum(axis=1)
+        if fuel := unit.fuel:
+            burnt_mwh = day.period_h * fuel.burn_mwh_h(self.trace["power_mw"]) + fuel.start_up_mwh * ~self._was_on
+            total_eur += (burnt_mwh * self._on * fuel.eur_mwh(self.shift.actual)).sum(axis=1)
         hours_off = np.full(len(total_eur), 0 if self._limits.was_on else self.shift.state["hours"], dtype=float)
         for t in range(day.periods):
             tier = np.clip(np.floor(hours_off + 1e-9), 1, len(unit.start_up_cost_eur)).astype(int) - 1

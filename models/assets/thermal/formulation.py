@@ -167,6 +167,9 @@ class _Unit:
     def running_costs(self) -> None:
         cost_eur_h = self.unit.cost.eur_h(self.segments.edges_mw)
         self.block.cost(lambda t: self._along(t, cost_eur_h))
+        if fuel := self.unit.fuel:
+            burn_mwh_h = fuel.burn_mwh_h(self.segments.edges_mw)
+            self.block.cost(lambda t: self._along(t, burn_mwh_h) + fuel.start_up_mwh * self.start[t], fuel.costs)
         for pollutant, kg_h in self.unit.emission_rates_kg_h(self.segments.edges_mw).items():
             self.block.emit(pollutant, lambda t, kg_h=kg_h: self._along(t, kg_h))
 

@@ -13,6 +13,7 @@ from ...arrays import Floats
 from ...calendar import Day
 from ...section import KG_PER_LB, Capacity, Cost, Hours, Megawatts, Pollutant
 from ..base import Asset, Merit, State, Trace
+from ..fuel import Fuel
 from ..operator import Operator, Shift
 from .curves import CostCurve, EmissionCurve, Segments, segment_count
 from .delivery import ThermalOperator
@@ -37,7 +38,8 @@ class Thermal(Asset):
     max_mw: Capacity
     """The most output."""
     cost: CostCurve
-    """The running cost."""
+    """The running cost, apart from `fuel`. With that table it may be left out."""
+    fuel: Fuel | None = None
     ramp_up_mw_h: Capacity | None = None
     """The fastest rise. By default, no limit."""
     ramp_down_mw_h: Capacity | None = None
@@ -70,6 +72,11 @@ class Thermal(Asset):
     """Its output then. By default `min_mw` if it is on."""
     initial_hours: Hours = LONG_AGO_H
     """How long it has been on, or off."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fuel_may_be_the_whole_cost(cls, data: Any) -> Any:
+        return {"cost": {}, **data} if isinstance(data, dict) and data.get("fuel") else data
 
     @model_validator(mode="after")
     def _limits_agree(self) -> Self:
@@ -114,9 +121,17 @@ class Thermal(Asset):
                 rates[name] = kg_per_unit * curve.mass_h(mw)
         return rates
 
-    def full_cost_eur_h(self, mw: Floats, emission_price_eur_kg: Mapping[Any, float]) -> Floats:
+    def cost_before_fuel_eur_h(self, mw: Floats, emission_price_eur_kg: Mapping[Any, float]) -> Floats:
         priced = (emission_price_eur_kg.get(name, 0) * rate for name, rate in self.emission_rates_kg_h(mw).items())
         return self.cost.eur_h(mw) + sum(priced)
+
+    def full_cost_eur_h(self, mw: Floats, emission_price_eur_kg: Mapping[Any, float]) -> Floats:
+        fuel_eur_h = self.fuel.burn_mwh_h(mw) * self.fuel.eur_mwh({}) if self.fuel else 0.0
+        return self.cost_before_fuel_eur_h(mw, emission_price_eur_kg) + fuel_eur_h
+
+    @property
+    def start_fuel_eur(self) -> float:
+        return self.fuel.start_up_mwh * float(self.fuel.eur_mwh({})) if self.fuel else 0.0
 
     def segments(self) -> Segments:
         span_mw, top = self.max_mw - self.min_mw, np.array(self.max_mw)
@@ -145,7 +160,7 @@ class Thermal(Asset):
             runs_above_eur_mwh=float((cost_eur_h / mw).min()),
             sells_out_above_eur_mwh=float(max([cost_eur_h[-1] / self.max_mw, *(np.diff(cost_eur_h) / np.diff(mw))])),
             sell_out_mw=limits_of(self, day, state).reachable_mw(),
-            start_eur=self.start_up_cost_eur[-1] + self.shut_down_cost_eur,
+            start_eur=self.start_up_cost_eur[-1] + self.start_fuel_eur + self.shut_down_cost_eur,
             min_run_mwh=self.min_mw * max(self.min_up_h - day.period_h, 0),
         )
 
