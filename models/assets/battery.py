@@ -121,7 +121,7 @@ class Battery(Asset):
         block.power(lambda t: discharge[t] - charge[t])
         block.cost(lambda t: self.wear_cost_eur_mwh * hours * discharge[t])
         block.record("energy_mwh", level.__getitem__)
-        self._plan_reserve(block, level, charging)
+        self._plan_reserve(block, level, charge, discharge, charging)
         self._plan_sources(block, charge)
 
     def _plan_end(self, block: AssetBlock, last_mwh: Any) -> None:
@@ -134,7 +134,9 @@ class Battery(Asset):
             missed_mwh = missed if start_mwh > target_mwh else -missed
         block.constrain("final_mwh", lambda t: last_mwh == target_mwh + missed_mwh, [block.day.periods - 1])
 
-    def _plan_reserve(self, block: AssetBlock, level: list[Any], charging: list[Any]) -> None:
+    def _plan_reserve(
+        self, block: AssetBlock, level: list[Any], charge: list[Any], discharge: list[Any], charging: list[Any]
+    ) -> None:
         """A full call stays within the power limits, and the store can sustain it for `backing_h`."""
         if block.reserve is None or self.max_reserve_mw == 0:
             return
@@ -142,10 +144,17 @@ class Battery(Asset):
         most_mw = np.minimum(charge_mw + discharge_mw, self.max_reserve_mw or np.inf)
         block.hold_reserve(most_mw, most_mw)
         power, up, down, backing_h = block.power_mw, block.headroom_mw, block.footroom_mw, block.reserve.backing_h
-        may_give = [1 - mode if self.reserve_keeps_mode else 1 for mode in charging]
-        may_draw = [mode if self.reserve_keeps_mode else 1 for mode in charging]
-        block.constrain("headroom", lambda t: power[t] + up[t] <= discharge_mw[t] * may_give[t])
-        block.constrain("footroom", lambda t: power[t] - down[t] >= -charge_mw[t] * may_draw[t])
+        if self.reserve_keeps_mode:
+            # Each mode holds its own part of the reserve. Rows on the net power alone would let the relaxation hold
+            # all of it with a sliver of each mode and no power in either.
+            head, foot = block.reserve_part("charging")
+            block.constrain("headroom", lambda t: discharge[t] + up[t] - head[t] <= discharge_mw[t] * (1 - charging[t]))
+            block.constrain("keeps_discharging", lambda t: down[t] - foot[t] <= discharge[t])
+            block.constrain("keeps_charging", lambda t: head[t] <= charge[t])
+            block.constrain("footroom", lambda t: charge[t] + foot[t] <= charge_mw[t] * charging[t])
+        else:
+            block.constrain("headroom", lambda t: power[t] + up[t] <= discharge_mw[t])
+            block.constrain("footroom", lambda t: power[t] - down[t] >= -charge_mw[t])
         if backing_h:
             block.constrain(
                 "up_energy", lambda t: level[t] - backing_h / self.discharge_efficiency * up[t] >= self.min_mwh

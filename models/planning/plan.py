@@ -16,6 +16,7 @@ from ..errors import InputError, SolveError
 from ..program.expansion import Overrides
 from ..scenarios.scenario_set import ScenarioSet, tail_figures
 from ..solver.highs import Hung, run_within
+from ..solver.parts import MIN_GAP
 from ..solver.search import Answer
 from .problem import Goal, Problem
 
@@ -140,18 +141,24 @@ class Planner:
             goal = replace(goal, at_most={**problem.expansion.template.model.limits, **goal.at_most})
         until = began + settings.deadline_s
 
+        gap = settings.gap + 1e-9 if prove else max(settings.gap, _REPLAN_GAP)
+        gap_eur = settings.gap_eur if goal.weights.get("profit", 0) + goal.weights.get("cvar", 0) >= 1 else -np.inf
+
         def is_final(answer: Answer) -> bool:
-            gap = settings.gap + 1e-9 if prove else max(settings.gap, _REPLAN_GAP)
-            is_close = (
-                goal.weights.get("profit", 0) + goal.weights.get("cvar", 0) >= 1
-                and answer.bound - answer.objective <= settings.gap_eur
-            )
-            return answer.gap <= gap or is_close or answer.deadline_hit or answer.bound == -np.inf
+            return answer.is_within(gap, gap_eur) or answer.deadline_hit or answer.bound == -np.inf
 
         def work() -> Answer:
             nonlocal problem
-            hint = problem.columns_from(start.problem, start.x) if start else None
-            answer = problem.search.quick(problem.aim(goal), settings.gap, until, hint)
+            hint, objective = problem.columns_from(start.problem, start.x) if start else None, problem.aim(goal)
+            in_parts = Answer()
+            if hint is None and prove and gap >= MIN_GAP and (parts := problem.parts()):
+                in_parts = problem.search.best = parts.solve(objective, gap, gap_eur, until)
+                if is_final(in_parts):
+                    return in_parts
+                hint = in_parts.x
+            answer = problem.search.quick(objective, settings.gap, until, hint)
+            if answer.x is None and answer.deadline_hit:
+                return replace(in_parts, deadline_hit=True)
             if (
                 hint is not None
                 and (is_foreign or answer.x is hint or not is_final(answer))

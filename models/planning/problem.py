@@ -16,6 +16,7 @@ from ..program.cvar import add_tail
 from ..program.expansion import Expansion, Overrides
 from ..scenarios.scenario_set import ScenarioSet
 from ..solver.highs import Constraints, Highs, Linear
+from ..solver.parts import Parts
 from ..solver.search import Search
 from .assemble import leaders, template_for
 
@@ -85,6 +86,14 @@ class Problem:
     @property
     def has_cvar(self) -> bool:
         return "cvar" in self._measures
+
+    def parts(self) -> Parts | None:
+        """Only the day-ahead curves tie the price paths together, unless a decision or a limit spans them too."""
+        is_link = np.zeros(self.size, dtype=bool)
+        for variable in self.expansion.template.model.variables:
+            if variable.curve and not variable.curve.given:
+                is_link[self.expansion.columns_of(variable.name)] = True
+        return Parts.of(self.search, is_link)
 
     def retarget(self, scenarios: ScenarioSet, overrides: Overrides) -> None:
         """Swaps in the data of another set with the same shape and probabilities, keeping the warm model."""

@@ -134,6 +134,20 @@ class AssetBlock:
         for name in ("up_mw", "down_mw", "headroom_mw", "footroom_mw"):
             self.record(name, getattr(self, name).__getitem__)
 
+    def reserve_part(self, name: str) -> tuple[list[Any], list[Any]]:
+        """The headroom and footroom of a part of the reserve held, whose size the model chooses."""
+        assert self.reserve is not None
+        terms, nothing = self.reserve, [0.0] * self.day.periods
+
+        def part(side: str, whole: list[Any]) -> list[Any]:
+            mw = self.variable(f"{side}_{name}_mw", self.dispatch)
+            self.constrain(f"{side}_{name}", lambda t: mw[t] <= whole[t])
+            return mw
+
+        up, down = part("up", self.up_mw), nothing if terms.product == "spinning" else part("down", self.down_mw)
+        called = self._model.each(lambda t: terms.up_share * up[t] - terms.down_share * down[t])
+        return self._model.each(lambda t: up[t] - called[t]), self._model.each(lambda t: down[t] + called[t])
+
     def called_mw(self, t: int) -> Any:
         """The part of its power that is reserve expected to be called."""
         if self.reserve is None:

@@ -21,6 +21,7 @@ _NO_STEP_LIMIT = 2**31 - 1
 _PRIMAL_IF_FEASIBLE, _DUAL = 0, 1
 _PRIMAL_STEPS = 5000  # past this the primal simplex has stalled, and a cold dual solve is quicker
 _PRESOLVED_COLUMNS = 3000  # a smaller model is quicker without
+_ROUGH_STEPS = 10_000
 GRACE_S = 10.0  # HiGHS checks its clock only now and then
 
 _STATUS: Any = highspy.HighsModelStatus
@@ -50,6 +51,14 @@ class Constraints:
     matrix: sparse.csr_array
     lower: Floats
     upper: Floats
+
+
+@dataclass(frozen=True)
+class Rough:
+    """Near the optimum, and only nearly feasible."""
+
+    x: Floats
+    row_prices: Floats
 
 
 class Hung(SolveError):
@@ -165,5 +174,24 @@ class Highs:
         return np.array(self._highs.getSolution().col_value)
 
     @property
+    def rough(self) -> Rough | None:
+        solution = self._highs.getSolution()
+        is_whole = solution.value_valid and solution.dual_valid
+        return Rough(np.array(solution.col_value), -np.array(solution.row_dual)) if is_whole else None
+
+    @property
     def proven_bound(self) -> float:
         return -self._highs.getInfo().mip_dual_bound
+
+
+def rough_optimum(
+    rows: Constraints, lower: Floats, upper: Floats, objective: Linear, tolerance: float, until: float
+) -> Rough | None:
+    """By the primal-dual hybrid gradient method, whose steps cost no more than a product with the matrix."""
+    lp = Highs(rows, lower, upper)
+    lp.maximise(objective.vector, objective.constant)
+    lp.set(solver="hipdlp", kkt_tolerance=tolerance, pdlp_iteration_limit=_ROUGH_STEPS)
+    try:
+        return None if lp.run(until) == "infeasible" else lp.rough
+    except SolveError:  # the caller has the simplex method to turn to
+        return None

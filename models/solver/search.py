@@ -46,6 +46,9 @@ class Answer:
     def gap(self) -> float:
         return np.inf if self.x is None else relative_gap(self.objective, self.bound)
 
+    def is_within(self, gap: float, gap_abs: float) -> bool:
+        return self.gap <= gap or self.bound - self.objective <= gap_abs
+
 
 class Search:
     """One warm model, solved again as its objective, bounds and limits change."""
@@ -54,7 +57,7 @@ class Search:
         self.rows = Constraints(rows.matrix, rows.lower.copy(), rows.upper.copy())
         self.lower, self.upper = lower, upper
         self.best = Answer()
-        self._binaries, self._binary = binaries, binaries.column
+        self.binaries, self._binary = binaries, binaries.column
         self._lp = Highs(rows, lower, upper)
         self._binary_entries = sparse.coo_array(rows.matrix[:, self._binary])
         self._objective = Linear(np.zeros(len(lower)))
@@ -81,6 +84,10 @@ class Search:
         self.rows.lower[row], self.rows.upper[row] = lower, upper
         self._lp.bound_row(row, lower, upper)
 
+    def relaxed_bound(self, objective: Linear, until: float) -> float:
+        self._lp.maximise(objective.vector, objective.constant)
+        return objective.at(x) if self._lp.run(until) == "solved" and (x := self._lp.x) is not None else np.inf
+
     def quick(self, objective: Linear, gap: float, until: float, start: Floats | None = None) -> Answer:
         """The relaxation's bound and the best answer found near it. `start` is an earlier answer."""
         self._objective, self._until, self.best = objective, until, Answer()
@@ -93,11 +100,11 @@ class Search:
             return Answer(bound=-np.inf) if ending == "infeasible" else Answer(deadline_hit=True)
         self._relaxed = self._round_freely(relaxed)
         self.best = Answer(bound=objective.at(relaxed))
-        open_ = self._binaries.where(self._binaries.fractional(self._relaxed))
+        open_ = self.binaries.where(self.binaries.fractional(self._relaxed))
         if start is not None and self._holds(start):
             self._offer(start)  # a floor for the trials; it was made for another goal, so they still run
         if start is not None and open_.is_mode.any():
-            modes = self._binary[self._binaries.is_mode]
+            modes = self._binary[self.binaries.is_mode]
             self._dive(self._fixed(modes, start[modes]), nearest)
             if self.best.gap <= 2 * gap and self.best.x is not start:
                 return self._so_far(gap)
@@ -111,7 +118,7 @@ class Search:
 
     def branch(self, gap: float) -> Answer:
         """Tightens the bound, if few binaries are fractional. Twins' stay relaxed, so it holds with twins apart too."""
-        alone = self._binaries.where(~self._binaries.has_twin)
+        alone = self.binaries.where(~self.binaries.has_twin)
         if not 0 < alone.fractional(self._relaxed).sum() <= _MAX_BRANCHED or len(self.lower) < _MIN_BRANCHED_COLUMNS:
             return self.best
 
@@ -125,7 +132,7 @@ class Search:
             if ending == "stopped" or (x := self._lp.x) is None:
                 raise SolveError("A branch was left unsolved, so the bound stays where it was.")
             x = self._round_freely(x)
-            if not self._binaries.fractional(x).any():
+            if not self.binaries.fractional(x).any():
                 self._offer(x)
             return self._objective.at(x), x[alone.column]
 
@@ -173,7 +180,7 @@ class Search:
     def _trial(self) -> Ending:
         """A solve with some binaries fixed. It is of use only if it beats the best answer, and must not stall."""
         # Many small fixings move the solution a little each. A few shared by all scenarios move it far.
-        if (cap := self._dense_cap()) and self._binaries.fractional(self._relaxed).sum() <= 2 * _MAX_BRANCHED:
+        if (cap := self._dense_cap()) and self.binaries.fractional(self._relaxed).sum() <= 2 * _MAX_BRANCHED:
             if (ending := self._lp.run(self._until, self.best.objective, _DENSE_STEPS)) != "stopped":
                 return ending
             cap[0].for_trial(self._objective, cap[1], self._until)
@@ -211,7 +218,7 @@ class Search:
         for direction in (np.ceil, np.floor):
             values = x[self._binary]
             move = np.where(
-                self._binaries.fractional(x) & (self._objective.vector[self._binary] == 0),
+                self.binaries.fractional(x) & (self._objective.vector[self._binary] == 0),
                 direction(values) - values,
                 0,
             )
@@ -231,10 +238,10 @@ class Search:
     def _dive(self, x: Floats | None, rule: Rule) -> None:
         """Fixes a few decisions of every chain, solves again, and repeats."""
         for _ in range(_MAX_DIVE_ROUNDS):
-            if x is None or not self._binaries.fractional(x).any():
+            if x is None or not self.binaries.fractional(x).any():
                 self._offer(x)
                 break
-            open_ = self._binaries.where(self._binaries.fractional(x))
+            open_ = self.binaries.where(self.binaries.fractional(x))
             for chosen, target in with_retreats(rule, open_, x[open_.column]):
                 if (x := self._fixed(open_.column[chosen], target[chosen])) is not None:
                     break
