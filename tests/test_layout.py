@@ -150,3 +150,8 @@ def test_a_quick_answer_imports_nothing_slow(arguments, status, tmp_path):
     assert ran.returncode == status
     assert "typer" in imported
     assert not imported & SLOW
+
+
+def test_the_command_line_imports_no_numerical_library_before_it_has_set_their_threads():
+    code = "import sys, bidflow.flows.cli; print(sorted({'numpy', 'pydantic', 'prefect'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

@@ -1,5 +1,7 @@
 """Runs a flow from the command line. Whatever can be refused at once is refused before Prefect is imported."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -10,17 +12,21 @@ from typing import Any
 
 from ...models.errors import BidflowError, InputError
 from ...tasks.config.typed import check_span
-from ...tasks.notify import notify, operations_in
 from ...tasks.progress import say, stage
-from ..server.session import prefect_session
 from ..support import terminal
 
+_OBJECTS_PER_COLLECTION = 100_000
 _DAILY_JOBS = ("bid", "rebid", "settle")
 
 
 def run_flow(name: str, portfolio: Path, **parameters: Any) -> None:
     """Runs the flow `name` of the module `name`, and prints its recap."""
+    # Imports make millions of objects that stay. Looking for garbage among them would cost seconds, at the exit too.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     with terminal.command():
+        from ..server.session import prefect_session
+
         has_run = False
         try:
             _refuse_early(name, portfolio, parameters)
@@ -75,6 +81,7 @@ def _import_flow(name: str) -> Any:
         from ...expectations.suite import load_great_expectations
 
         load_great_expectations()
+    gc.freeze()
     return flow
 
 
@@ -91,6 +98,9 @@ def _absolute(value: Any) -> Any:
 
 def tell_about(portfolio: Path, subject: str, body: str) -> list[str]:
     """Never raises: returns a sentence for each channel that was not reached. Call it outside any session."""
+    from ...tasks.notify import notify, operations_in
+    from ..server.session import prefect_session
+
     operations = operations_in(portfolio)
     with ExitStack() as stack:
         if operations.notification_block:  # which is kept on a Prefect server

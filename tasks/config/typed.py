@@ -1,13 +1,16 @@
 """What people type on the command line: delivery days and the options of `read`."""
 
+from __future__ import annotations
+
 import datetime as dt
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...models.errors import InputError
-from ...models.portfolio.files import ReadOptions
-from .portfolio_faults import check
+
+if TYPE_CHECKING:
+    from ...models.portfolio.files import ReadOptions
 
 FIRST_YEAR, LAST_YEAR = 2000, 2100
 MAX_SPAN_DAYS = 7500
@@ -33,6 +36,9 @@ def check_span(first: dt.date, last: dt.date) -> None:
 
 
 def read_options(given: Mapping[str, Any]) -> ReadOptions:
+    from ...models.portfolio.files import ReadOptions  # late: `bidflow --help` imports this module
+    from .portfolio_faults import check
+
     options, _, faults = check(ReadOptions, {key: value for key, value in given.items() if value is not None})
     if options is None:
         raise InputError("\n".join(f"{place[0]}: {cause}" if place else cause for place, cause in faults))
