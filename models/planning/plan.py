@@ -156,6 +156,7 @@ class Planner:
                 if is_final(in_parts):
                     return in_parts
                 hint = in_parts.x
+            problem.price_caps(goal, until)
             answer = problem.search.quick(objective, settings.gap, until, hint)
             if answer.x is None and answer.deadline_hit:
                 return replace(in_parts, deadline_hit=True)

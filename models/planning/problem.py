@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -63,6 +64,9 @@ class Problem:
         apart = {asset.name: asset.name for asset in portfolio.assets}
         self.leader = leader = apart if twins_apart else leaders(portfolio, states, overrides)
         self.twins_apart = twins_apart
+        self._coarser = lambda: Problem(
+            portfolio, self.scenarios.coarser(), states, overrides, twins_apart=twins_apart, with_cvar=with_cvar
+        )
         self.scenarios = scenarios
         self.expansion = Expansion(template_for(portfolio, scenarios, states, leader), scenarios)
         rows, self._origins = self.expansion.constraints
@@ -124,6 +128,20 @@ class Problem:
             sum((weight * part.vector for weight, part in parts), np.zeros(self.size)),
             sum(weight * part.constant for weight, part in parts),
         )
+
+    def price_caps(self, goal: Goal, until: float) -> None:
+        """The same model on a few mean scenarios solves at once, and puts nearly the same price on a cap."""
+        names = {row: name for name, row in self._limit_rows.items()}
+
+        def price(row: int) -> float:
+            objective = self._small.aim(goal)
+            return self._small.search.row_price(self._small._limit_rows[names[row]], objective, until)
+
+        self.search.guess_prices(price)
+
+    @cached_property
+    def _small(self) -> Problem:
+        return self._coarser()
 
     def columns_from(self, other: Problem, x: Floats) -> Floats:
         """`other`'s solution in these columns, wherever both have a variable of the same name."""

@@ -16,6 +16,8 @@ from ..series import DAY_AHEAD_PRICE
 Source = Literal["day_ahead", "reserve", "intraday", "imbalance", "wind", "sun", "load", "result"]
 """`result` is that of the intraday auction being bid, which dispatch knows. `intraday` is one that is still far off."""
 
+_MOST_COARSE = 10
+
 
 @dataclass(frozen=True)
 class ScenarioSet:
@@ -63,6 +65,16 @@ class ScenarioSet:
             {source: outcome[rows] for source, outcome in self.outcomes.items()},
             self.auction,
         )
+
+    def coarser(self) -> ScenarioSet:
+        """A few scenarios, each the mean of those whose day-ahead prices are at about the same level."""
+        node, count = self.nodes(["day_ahead"]), min(max(len(self) // 8, 1), _MOST_COARSE)
+        level = np.bincount(node, self.values[DAY_AHEAD_PRICE].mean(axis=1)) / np.bincount(node)
+        group = (level.argsort(kind="stable").argsort() * min(count, len(level)) // len(level))[node]
+        grouped = replace(self, outcomes={"day_ahead": group})
+        means = {name: grouped.mean_given(paths, ["day_ahead"]) for name, paths in self.values.items()}
+        few = replace(grouped, values=means).take(np.unique(group, return_index=True)[1])
+        return replace(few, probability=np.bincount(group, self.probability))
 
     def allowing_no_result(self, auction: Auction, chance: float, source: Source, paths: int) -> ScenarioSet:
         """Adds copies of the first `paths` outcomes of `source` in which the auction, by this chance, has no result."""

@@ -54,9 +54,7 @@ class Constraints:
 
 
 @dataclass(frozen=True)
-class Rough:
-    """Near the optimum, and only nearly feasible."""
-
+class Solution:
     x: Floats
     row_prices: Floats
 
@@ -174,10 +172,10 @@ class Highs:
         return np.array(self._highs.getSolution().col_value)
 
     @property
-    def rough(self) -> Rough | None:
+    def solution(self) -> Solution | None:
         solution = self._highs.getSolution()
         is_whole = solution.value_valid and solution.dual_valid
-        return Rough(np.array(solution.col_value), -np.array(solution.row_dual)) if is_whole else None
+        return Solution(np.array(solution.col_value), -np.array(solution.row_dual)) if is_whole else None
 
     @property
     def proven_bound(self) -> float:
@@ -186,12 +184,12 @@ class Highs:
 
 def rough_optimum(
     rows: Constraints, lower: Floats, upper: Floats, objective: Linear, tolerance: float, until: float
-) -> Rough | None:
-    """By the primal-dual hybrid gradient method, whose steps cost no more than a product with the matrix."""
+) -> Solution | None:
+    """By the primal-dual hybrid gradient method, which comes near the optimum and is only nearly feasible."""
     lp = Highs(rows, lower, upper)
     lp.maximise(objective.vector, objective.constant)
     lp.set(solver="hipdlp", kkt_tolerance=tolerance, pdlp_iteration_limit=_ROUGH_STEPS)
     try:
-        return None if lp.run(until) == "infeasible" else lp.rough
+        return None if lp.run(until) == "infeasible" else lp.solution
     except SolveError:  # the caller has the simplex method to turn to
         return None

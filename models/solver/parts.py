@@ -8,6 +8,7 @@ links fixed, its share of an answer. A last small solve moves that answer to a c
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Bools, Floats, Ints
-from .highs import Constraints, Highs, Linear, Rough, rough_optimum
+from ..errors import SolveError
+from .highs import Constraints, Highs, Linear, Solution, rough_optimum
 from .rounding import WHOLE, Binaries, alternating
 from .search import Answer, Search
 
@@ -55,7 +57,7 @@ class Parts:
     def solve(self, objective: Linear, gap: float, gap_abs: float, until: float) -> Answer:
         """The best answer and bound that this way finds. It may be outside the gap, or have neither."""
         whole, best = self._whole, Answer()
-        with ThreadPoolExecutor(_THREADS) as pool:
+        with ThreadPoolExecutor(_THREADS) as pool, suppress(SolveError):  # the whole model is still to be tried
             rest, *parts = map(self._part, range(-1, len(self)))
             for tolerance in _TOLERANCES:
                 rough = rough_optimum(whole.rows, whole.lower, whole.upper, objective, tolerance, until)
@@ -88,7 +90,13 @@ class Parts:
         return _Part(rows, columns, search)
 
     def _bound(
-        self, rest: _Part, parts: list[_Part], objective: Linear, rough: Rough, until: float, pool: ThreadPoolExecutor
+        self,
+        rest: _Part,
+        parts: list[_Part],
+        objective: Linear,
+        rough: Solution,
+        until: float,
+        pool: ThreadPoolExecutor,
     ) -> float:
         """The parts' objectives add up to the whole one's, so their optima add up to a bound, whatever the prices."""
         vectors, left = [], objective.vector.copy()
@@ -103,7 +111,7 @@ class Parts:
 
         return objective.constant + sum(pool.map(most, [rest, *parts], [left[rest.columns], *vectors]))
 
-    def _with_modes_agreed(self, rough: Rough, objective: Linear, tolerance: float, until: float) -> Rough:
+    def _with_modes_agreed(self, rough: Solution, objective: Linear, tolerance: float, until: float) -> Solution:
         """Where many parts use both sides of a mode at once, they must take turns together, as they share the links."""
         whole = self._whole
         modes, lower, upper = whole.binaries.where(whole.binaries.is_mode), whole.lower.copy(), whole.upper.copy()
@@ -132,7 +140,8 @@ class Parts:
         """An answer whose links are as close to `near` as the rows among themselves allow."""
         whole, x = self._whole, near.copy()
         rest.search.rebound(whole.lower[rest.columns], whole.upper[rest.columns])
-        if (links := _nearest(rest.search, near[rest.columns], self._is_link[rest.columns], until)) is None:
+        wanted = near[rest.columns].round(3)  # so that no two links cross by less than the solver's tolerance
+        if (links := _nearest(rest.search, wanted, self._is_link[rest.columns], until)) is None:
             return None
         x[rest.columns] = links
 
@@ -152,14 +161,13 @@ class Parts:
             x[part.columns] = found
         return x
 
-    def _cornered(self, x: Floats, rough: Rough, objective: Linear, until: float) -> Floats:
-        """Frees the links again. It holds the binaries, and whatever both solutions want at the same bound."""
-        whole, wish = self._whole, objective.vector - self._whole.rows.matrix.T @ rough.row_prices
-        at_lower = (np.maximum(x, rough.x) <= whole.lower + WHOLE) & (wish < -WHOLE)
-        at_upper = (np.minimum(x, rough.x) >= whole.upper - WHOLE) & (wish > WHOLE)
-        lower, upper = np.where(at_upper, whole.upper, whole.lower), np.where(at_lower, whole.lower, whole.upper)
+    def _cornered(self, x: Floats, rough: Solution, objective: Linear, until: float) -> Floats:
+        """Frees the links again. It holds the binaries, and the limits that `x` is at and the rough prices press on."""
+        whole, rows = self._whole, self._whole.rows
+        lower, upper = _pressed(x, whole.lower, whole.upper, objective.vector - rows.matrix.T @ rough.row_prices)
         lower[whole.binaries.column] = upper[whole.binaries.column] = x[whole.binaries.column].round()
-        lp = Highs(whole.rows, lower, upper)
+        limits = _pressed(rows.matrix @ x, rows.lower, rows.upper, rough.row_prices)
+        lp = Highs(Constraints(rows.matrix, *limits), lower, upper)
         lp.maximise(objective.vector, objective.constant)
         return better if lp.run(until) == "solved" and (better := lp.x) is not None else x
 
@@ -200,3 +208,9 @@ def _nearest(search: Search, near: Floats, counted: Bools, until: float) -> Floa
     )
     lp.maximise(np.r_[np.zeros(size), -np.ones(2 * count)], 0.0)
     return x[:size] if lp.run(until) == "solved" and (x := lp.x) is not None else None
+
+
+def _pressed(at: Floats, lower: Floats, upper: Floats, wish: Floats) -> tuple[Floats, Floats]:
+    """The limits, closed up wherever `at` lies on one that `wish` pushes against."""
+    at_lower, at_upper = (at <= lower + WHOLE) & (wish < -WHOLE), (at >= upper - WHOLE) & (wish > WHOLE)
+    return np.where(at_upper, upper, lower), np.where(at_lower, lower, upper)

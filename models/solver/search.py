@@ -7,6 +7,7 @@ over when the gap is still too wide.
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -84,16 +85,30 @@ class Search:
         self.rows.lower[row], self.rows.upper[row] = lower, upper
         self._lp.bound_row(row, lower, upper)
 
+    def guess_prices(self, of_row: Callable[[int], float]) -> None:
+        """Asks what a unit more of each dense cap is worth, for a start near the optimum."""
+        for row, start in self._dense_rows.items():
+            start.price = of_row(row) if np.isfinite(self.rows.upper[row]) else 0.0
+
+    def row_price(self, row: int, objective: Linear, until: float) -> float:
+        """What a unit more of the row's limit adds to the relaxation. It is 0 if that has no optimum."""
+        is_solved = np.isfinite(self.relaxed_bound(objective, until))
+        return float(found.row_prices[row]) if is_solved and (found := self._lp.solution) else 0.0
+
     def relaxed_bound(self, objective: Linear, until: float) -> float:
+        """Infinite if the relaxation has no optimum, or the solver finds none."""
         self._lp.maximise(objective.vector, objective.constant)
-        return objective.at(x) if self._lp.run(until) == "solved" and (x := self._lp.x) is not None else np.inf
+        with suppress(SolveError):
+            if self._lp.run(until) == "solved" and (x := self._lp.x) is not None:
+                return objective.at(x)
+        return np.inf
 
     def quick(self, objective: Linear, gap: float, until: float, start: Floats | None = None) -> Answer:
         """The relaxation's bound and the best answer found near it. `start` is an earlier answer."""
         self._objective, self._until, self.best = objective, until, Answer()
         self._lp.maximise(objective.vector, objective.constant)
         if cap := self._dense_cap():
-            cap[0].for_relaxation(objective, cap[1], until)
+            cap[0].approach(objective, cap[1], until)
         ending = self._lp.run(until)
         relaxed = self._lp.x
         if ending != "solved" or relaxed is None:
@@ -183,11 +198,11 @@ class Search:
         if (cap := self._dense_cap()) and self.binaries.fractional(self._relaxed).sum() <= 2 * _MAX_BRANCHED:
             if (ending := self._lp.run(self._until, self.best.objective, _DENSE_STEPS)) != "stopped":
                 return ending
-            cap[0].for_trial(self._objective, cap[1], self._until)
+            cap[0].approach(self._objective, cap[1], self._until)
         return self._lp.run(self._until, self.best.objective, len(self.rows.lower) + _LEAST_TRIAL_STEPS)
 
     def _dense_cap(self) -> tuple[PricedStart, float] | None:
-        capped = [row for row in self._dense_rows if np.isfinite(self.rows.upper[row])]
+        capped = [row for row in self._dense_rows if self._dense_rows[row].price > 0]
         return (self._dense_rows[capped[0]], self.rows.upper[capped[0]]) if len(capped) == 1 else None
 
     def _holds(self, x: Floats) -> bool:
