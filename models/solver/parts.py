@@ -21,7 +21,7 @@ from .highs import Constraints, Highs, Linear, Solution, rough_optimum
 from .rounding import WHOLE, Binaries, alternating
 from .search import Answer, Search
 
-MIN_COLUMNS = 12_000  # a smaller model is quicker whole
+MIN_COLUMNS = 30_000  # a smaller model is quicker whole
 MIN_GAP = 0.001  # rough prices prove no less
 _PART_COLUMNS = 200  # smaller pieces are solved together
 _MIN_PARTS = 4
@@ -149,7 +149,9 @@ class Parts:
             held = (np.where(self._is_link, x, bound)[part.columns] for bound in (whole.lower, whole.upper))
             part.search.rebound(*held)
             own = objective.vector[part.columns]
-            own = Linear(own, objective.at(near) / len(parts) - own @ near[part.columns])  # so that gaps add up
+            own = Linear(
+                own, objective.at(near) / len(parts) - Linear(own).at(near[part.columns])
+            )  # so that gaps add up
             answer = part.search.quick(own, gap, until)
             if answer.x is None and np.isfinite(answer.bound):
                 answer = part.search.exact(own, gap, until, answer)
@@ -197,7 +199,7 @@ def _needs(rows: Constraints, modes: Binaries, x: Floats) -> tuple[Floats, Float
 def _nearest(search: Search, near: Floats, counted: Bools, until: float) -> Floats | None:
     """The relaxation's solution with the least sum of distances from `near` in the counted columns."""
     size, count = len(near), int(counted.sum())
-    picked, each = sparse.eye_array(size, format="csr")[np.flatnonzero(counted)], sparse.eye_array(count)
+    picked, each = sparse.csr_array(sparse.eye_array(size))[np.flatnonzero(counted)], sparse.eye_array(count)
     matrix = sparse.block_array([[search.rows.matrix, None, None], [picked, each, -each]])
     lp = Highs(
         Constraints(
