@@ -1,4 +1,4 @@
-"""What the bids earn on real Spanish days, against the targets. Prints Markdown.
+"""What the bids earn on real Spanish days. Prints Markdown.
 
     BIDFLOW_REAL_DATA=DIR python benchmarks/earnings.py [--only CASE]... [--tuning] [--days N] [--out DIR]
 
@@ -13,7 +13,7 @@ import datetime as dt
 import json
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -24,12 +24,11 @@ prepare_environment()
 import pandas as pd  # noqa: E402
 from earnings_runs import Run, Usage  # noqa: E402
 
-from bidflow.models.settlement.earnings import Earnings, earnings, same_days  # noqa: E402
+from bidflow.models.settlement.earnings import earnings, same_days  # noqa: E402
 from bidflow.tasks.backfill.fingerprints import code_fingerprint  # noqa: E402
 from bidflow.tasks.backfill.worker import available_cores  # noqa: E402
 
 Span = tuple[str, str]
-Target = tuple[str, str, bool | None]  # what is asked, the result, and whether it is met (None: not measured)
 
 FULL_SPAN = ("stochastic", "point", "naive", "perfect")
 PAPER_DAYS = 14
@@ -48,61 +47,22 @@ class Case:
     data: tuple[str, ...]
     scored: Span
     tuning: Span
-    least_share: float | None = None  # of perfect foresight
-    against_point: str | None = None  # "near", "at least" or "above"
-    most_deviation: float | None = None
-    most_minutes: float | None = None
     unscored: Span | None = None  # days that are run but not counted
 
 
 CASES = {
-    "battery": Case("battery", PRICE_FILES, *PRICE_SPANS, 0.88, "near", most_deviation=0.10, most_minutes=20),
+    "battery": Case("battery", PRICE_FILES, *PRICE_SPANS),
     "farm": Case(
         "farm",
         ALL_MARKETS,
         ("2018-04-01", "2018-12-31"),
         BEFORE_APRIL,
-        against_point="at least",
-        most_minutes=10,
         unscored=("2018-08-06", "2018-08-23"),
     ),
-    "hybrid": Case("hybrid", ALL_MARKETS, ("2018-04-01", "2018-06-30"), BEFORE_APRIL, 0.96, "above"),
+    "hybrid": Case("hybrid", ALL_MARKETS, ("2018-04-01", "2018-06-30"), BEFORE_APRIL),
     # Every quarter-hourly day in the data is scored, so this one is tuned on the hourly days before them.
-    "battery-quarter-hours": Case(
-        "battery", RECENT_FILES, ("2025-10-01", "2026-03-31"), ("2025-06-01", "2025-09-30"), 0.85
-    ),
+    "battery-quarter-hours": Case("battery", RECENT_FILES, ("2025-10-01", "2026-03-31"), ("2025-06-01", "2025-09-30")),
 }
-
-
-def targets(case: Case, totals: dict[str, Earnings], usage: Usage | None) -> Iterator[Target]:
-    own, point = totals["stochastic"], totals["point"]
-    share = own.share_of_perfect
-    if case.least_share is not None:
-        met = share is not None and share >= case.least_share
-        yield f"{case.least_share:.0%} of perfect foresight or more", percent(share), met
-    if case.against_point == "near":
-        points = None if share is None or point.share_of_perfect is None else 100 * (share - point.share_of_perfect)
-        result = "no profit to share" if points is None else f"{points:+.2f} points"
-        yield "No more than half a point below `point`", result, points is not None and points >= -0.5
-    elif case.against_point:
-        lead_eur = own.realised_eur - point.realised_eur
-        asked, met = ("Above", lead_eur > 0) if case.against_point == "above" else ("At or above", lead_eur >= 0)
-        yield f"{asked} `point`", f"{lead_eur:+,.0f} EUR", met
-    if case.most_deviation is not None:
-        met = own.deviation_share is not None and own.deviation_share <= case.most_deviation
-        yield f"{case.most_deviation:.0%} or less of its energy is deviation", percent(own.deviation_share), met
-    over = own.overpromise_share
-    met = over is not None and abs(over) <= 0.10
-    yield "Expected profit within 10% of realised", "no profit" if over is None else f"{over:+.1%}", met
-    result = f"{percent(own.breach_share)} ({own.var_breaches} of {own.days})"
-    yield "The 5% VaR is breached on 2 to 9% of days", result, 0.02 <= own.breach_share <= 0.09
-    if case.most_minutes is not None:
-        asked = f"{case.most_minutes:g} minutes or less"
-        yield (
-            (asked, f"{usage.seconds / 60:.1f} min", usage.seconds <= 60 * case.most_minutes)
-            if usage
-            else (asked, "", None)
-        )
 
 
 def percent(share: float | None) -> str:
@@ -111,6 +71,21 @@ def percent(share: float | None) -> str:
 
 def euros(amount_eur: float | None) -> str:
     return "" if amount_eur is None else f"{amount_eur:z,.0f}"
+
+
+def table_in_markdown(title: str, header: str, rows: Iterable[Iterable[str]]) -> str:
+    """`header` has the columns' titles with bars between them."""
+    columns = header.split("|")
+    return "\n".join(
+        [f"### {title}", "", *(f"| {' | '.join(row)} |" for row in [columns, ["---"] * len(columns), *rows])]
+    )
+
+
+def real_data(parser: argparse.ArgumentParser) -> Path:
+    data = Path(os.environ.get("BIDFLOW_REAL_DATA", "")).resolve()
+    if not os.environ.get("BIDFLOW_REAL_DATA") or not data.is_dir():
+        parser.error("set BIDFLOW_REAL_DATA to the folder of real Spanish data")
+    return data
 
 
 class Benchmark:
@@ -130,13 +105,8 @@ class Benchmark:
             saved.parent.mkdir(parents=True, exist_ok=True)
             saved.write_text(json.dumps([score.rmae, score.coverage, score.days]))
         rmae, coverage, days = json.loads(saved.read_text())
-        self._add_targets(
-            f"Day-ahead price, {first} to {last}, {days} days",
-            [
-                ("rMAE 0.47 or less", f"{rmae:.3f}", rmae <= 0.47),
-                ("The 5 to 95% band holds 86 to 94% of prices", percent(coverage), 0.86 <= coverage <= 0.94),
-            ],
-        )
+        cells = [str(days), f"{rmae:.3f}", percent(coverage)]
+        self._add(f"Day-ahead price, {first} to {last}", "Days|rMAE|In the 5 to 95% band", cells)
 
     def portfolio(self, name: str) -> None:
         case = CASES[name]
@@ -154,9 +124,7 @@ class Benchmark:
         counted = f"{title}, {rows['day'].nunique()} of {results['day'].nunique()} days"
         if case.unscored and not self._tuning:
             counted += ", without {} to {}".format(*case.unscored)
-        nothing: list[Target] = [("Every strategy settles a day", "none did", False)]
-        self._add_targets(counted, list(targets(case, earnings(rows), usage)) if len(rows) else nothing)
-        self._add_strategies("Strategies on the same days", title, rows)
+        self._add_strategies("Strategies on the same days", counted, rows)
         short = same_days(results, [*FULL_SPAN, "paper"])
         self._add_strategies(
             "With `paper`, on a shorter span", f"`{case.portfolio}.toml`, {run.first} to {paper.last}", short
@@ -186,18 +154,8 @@ class Benchmark:
             )
 
     def markdown(self) -> str:
-        lines = ["These are not the scored spans, so the verdicts are only a guide.", ""] * bool(
-            self._tuning or self._days
-        )
-        for (title, header), rows in self._tables.items():
-            columns = header.split("|")
-            lines += [
-                f"### {title}",
-                "",
-                *(f"| {' | '.join(row)} |" for row in [columns, ["---"] * len(columns), *rows]),
-                "",
-            ]
-        return "\n".join(lines)
+        parts = ["These are not the scored spans."] * bool(self._tuning or self._days)
+        return "\n\n".join([*parts, *(table_in_markdown(*key, rows) for key, rows in self._tables.items())])
 
     def _span(self, scored: Span, tuning: Span) -> tuple[dt.date, dt.date]:
         first, last = map(dt.date.fromisoformat, tuning if self._tuning else scored)
@@ -214,23 +172,17 @@ class Benchmark:
     def _add(self, title: str, header: str, cells: list[str]) -> None:
         self._tables.setdefault((title, header), []).append(cells)
 
-    def _add_targets(self, title: str, found: Sequence[Target]) -> None:
-        for place, (asked, result, met) in enumerate(found):
-            verdict = "not measured" if met is None else "met" if met else "**missed**"
-            cells = ["" if place else title, asked, result, verdict]
-            self._add("Targets for `stochastic`", "Portfolio and span|Target|Result|Verdict", cells)
-
     def _add_strategies(self, table: str, title: str, rows: pd.DataFrame) -> None:
         header = (
             "Portfolio and span|Strategy|Days|Profit, EUR|Of perfect|Over `point`, EUR|95% interval|"
-            "Imbalance cost, EUR|Expected, EUR|Planned, EUR|VaR breached"
+            "Imbalance cost, EUR|Expected, EUR|Planned, EUR|VaR breached|Deviation"
         )
         for place, (strategy, total) in enumerate(earnings(rows).items()):
             cells = ["" if place else title, f"`{strategy}`", str(total.days), euros(total.realised_eur)]
             cells += [percent(total.share_of_perfect), euros(total.over_point_eur)]
             cells += [" to ".join(map(euros, total.over_point_interval_eur or ()))]
             cells += map(euros, (total.imbalance_cost_eur, total.expected_eur, total.planned_eur))
-            self._add(table, header, [*cells, percent(total.breach_share)])
+            self._add(table, header, [*cells, percent(total.breach_share), percent(total.deviation_share)])
 
     def _add_usage(self, title: str, days: int, usage: Usage | None) -> None:
         cells = ["not measured: some days were already there", "", "", "", ""]
@@ -252,12 +204,9 @@ def main() -> None:
     parser.add_argument("--days", type=int, metavar="N", help="run only the first N days of each span")
     parser.add_argument("--out", type=Path, default=Path("out/earnings"), metavar="DIR", help="default: %(default)s")
     given = parser.parse_args()
-    data = Path(os.environ.get("BIDFLOW_REAL_DATA", "")).resolve()
-    if not os.environ.get("BIDFLOW_REAL_DATA") or not data.is_dir():
-        parser.error("set BIDFLOW_REAL_DATA to the folder of real Spanish data")
     if given.days is not None and given.days < 1:
         parser.error("--days must be 1 or more")
-    benchmark = Benchmark(data, given.out.absolute(), given.tuning, given.days)
+    benchmark = Benchmark(real_data(parser), given.out.absolute(), given.tuning, given.days)
     try:
         for name in [name for name in names if name in (given.only or names)]:
             print(f"== {name}", file=sys.stderr)

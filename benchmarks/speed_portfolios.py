@@ -1,4 +1,4 @@
-"""Seeded variants of a portfolio file, for the speed benchmark."""
+"""Seeded variants of a portfolio file, for the benchmarks."""
 
 from __future__ import annotations
 

@@ -11,10 +11,11 @@ import hashlib
 import json
 import os
 import shutil
+import subprocess
 import sys
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -27,6 +28,10 @@ HERE = Path(__file__).parent
 BIDFLOW = (sys.executable, "-c", "from bidflow.flows.cli import main; main()")
 OPEN_SESSION = (
     "from bidflow.flows.server.session import prefect_session\nwith prefect_session() as session: session.wait()"
+)
+HOLD_SERVER = (
+    "import sys\nfrom bidflow.flows.server.local_server import LocalServer\nserver = LocalServer(temporary=False)\n"
+    "server.wait()\nprint(server.api_url, flush=True)\nsys.stdin.read()\nserver.stop()"
 )
 SAMPLE_EVERY_S = 0.25
 LONGEST_S = 3600.0
@@ -65,20 +70,26 @@ class Runner:
     plain_limit_s: float
     reuse_plain: bool
     real_data: Path | None
+    baseline: Path | None  # a folder that holds another commit's source, as `bidflow`
+    is_baseline: bool = False
     runs: dict[str, Figures] = field(default_factory=dict)
+    api_url: str | None = None  # of a Prefect server that is already running
 
     def __post_init__(self) -> None:
-        self.folder = self.out / "work" / self.case
+        self.folder = self.out / "work" / (self.case + "-baseline" * self.is_baseline)
         shutil.rmtree(self.folder, ignore_errors=True)  # a command must not find an earlier run's state
         self.folder.mkdir(parents=True)
+
+    def and_baseline(self, measure: Callable[[Runner], Figures]) -> tuple[Figures, Figures | None]:
+        """The same measurement on this source, and then on the baseline's."""
+        return measure(self), measure(replace(self, is_baseline=True)) if self.baseline else None
 
     def instance(self, name: str, portfolio: Table, day: str | None = None, **source: Any) -> Instance:
         return Instance(write(portfolio, self.folder / f"{name}.toml"), day or self.day, **source)
 
     def process(self, command: Sequence[str], limit_s: float = LONGEST_S) -> Figures:
         """Wall time, and the peak resident memory of the process and its children together."""
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-        environment["PREFECT_HOME"] = str(self.out / "prefect")
+        environment = self._environment()
         log, ended, samples_mb = self.folder / "output.log", threading.Event(), [0.0]
         with log.open("a") as output:
             began = perf_counter()
@@ -111,15 +122,17 @@ class Runner:
         if status and seconds > limit_s:
             raise Killed(f"killed after {limit_s:.0f} s; see {log}")
         if status:
-            raise Failed(f"{' '.join(log.read_text().strip().splitlines()[-1:])[:200]} (status {status}; see {log})")
+            raise Failed(f"{' '.join(log.read_text().strip().splitlines()[-3:])[-400:]} (status {status}; see {log})")
         return {"process_s": seconds, "peak_mb": max(samples_mb)}
 
     def job(self, name: str, kill_after_s: float = LONGEST_S, **arguments: Any) -> Figures:
         result = self.folder / "job.json"
-        command = [sys.executable, str(HERE / "speed_jobs.py"), name, json.dumps(arguments), str(result)]
+        folder = self.baseline / "bidflow" / "benchmarks" if self.baseline and self.is_baseline else HERE
+        command = [sys.executable, str(folder / "speed_jobs.py"), name, json.dumps(arguments), str(result)]
         return self.process(command, kill_after_s) | json.loads(result.read_text())
 
     def keep(self, label: str, figures: Figures) -> Figures:
+        label += ", baseline" * self.is_baseline
         print(f"   {label}: {figures['seconds']:.1f} s", file=sys.stderr)
         self.runs[label] = figures
         return figures
@@ -150,11 +163,7 @@ class Runner:
 
     def command(self, label: str, instance: Instance, verb: str, *options: str) -> Figures:
         """A whole command, from its start to its exit. A front gives its first point's profit and its worst gap."""
-        self._initialise_prefect()
-        out = self.folder / f"{instance.portfolio.stem}-out"
-        arguments = [verb, str(instance.portfolio), f"--day={instance.day}", f"--out={out}", *options]
-        arguments += [f"--data={path}" for path in instance.data] + ["--simulated"] * instance.simulated
-        figures = self.process([*BIDFLOW, *arguments])
+        figures, out = self._command(instance, verb, f"--day={instance.day}", *options)
         published = next(out.glob("*/*/summary.json"))
         summary = json.loads(published.read_text())
         points = [summary]
@@ -164,7 +173,6 @@ class Runner:
             raise Failed(f"the command published a fallback: {summary['fallback_reason']}")
         figures |= {name: summary[name] for name in ("scenarios", "periods")}
         figures |= {
-            "seconds": figures["process_s"],
             "stages_s": summary["seconds"],
             "points": len(points),
             "objective_eur": float(points[0]["planned_profit_eur"]),
@@ -172,6 +180,38 @@ class Runner:
             "stopped": summary["deadline_hit"],
         }
         return self.keep(label, figures)
+
+    def backfill(self, label: str, instance: Instance, last: str) -> Figures:
+        figures, out = self._command(
+            instance, "backfill", f"--from={instance.day}", f"--to={last}", "--strategy=stochastic"
+        )
+        days = list(csv.DictReader(next(out.glob("*/backfill/results.csv")).read_text().splitlines()))
+        if unsettled := [day for day in days if day["status"] != "settled"]:
+            raise Failed(f"{unsettled[0]['day']} was not settled: {unsettled[0]['cause']}")
+        figures["realised_eur"] = sum(float(day["realised_profit_eur"]) for day in days)
+        return self.keep(label, figures | {"gap": max(float(day["gap"]) for day in days)})
+
+    @contextlib.contextmanager
+    def with_server(self) -> Iterator[Runner]:
+        """Its commands find a Prefect server running, as they do under `bidflow serve`."""
+        command, pipe = [sys.executable, "-c", HOLD_SERVER], subprocess.PIPE
+        with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=self._environment()) as server:
+            assert server.stdout
+            yield replace(self, case=f"{self.case}-served", api_url=server.stdout.readline().strip())
+
+    def _environment(self) -> dict[str, str]:
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+        environment["PREFECT_HOME"] = str(self.out / "prefect")
+        environment |= {"PREFECT_API_URL": self.api_url} if self.api_url else {}
+        return environment | ({"PYTHONPATH": str(self.baseline)} if self.is_baseline else {})
+
+    def _command(self, instance: Instance, verb: str, *options: str) -> tuple[Figures, Path]:
+        self._initialise_prefect()
+        out = self.folder / f"{instance.portfolio.stem}-out"
+        arguments = [verb, str(instance.portfolio), f"--out={out}", *options]
+        arguments += [f"--data={path}" for path in instance.data] + ["--simulated"] * instance.simulated
+        figures = self.process([*BIDFLOW, *arguments])
+        return figures | {"seconds": figures["process_s"]}, out
 
     def _initialise_prefect(self) -> None:
         """Only the first command on a machine creates Prefect's database, so that is not timed."""

@@ -54,13 +54,9 @@ def test_the_printed_model_and_ours_agree(load, prices, cap_kg, share):
         assert all(0.9 * cap_kg < kg < cap_kg + 0.1 for kg in (plain["emissions_kg"], ours.planned_emissions_kg))
 
 
-@pytest.mark.parametrize(
-    ("seconds", "stopped", "met"), [(61, False, True), (59, False, False), (61, True, True), (59, True, None)]
-)
-def test_a_stopped_plain_solve_gives_only_a_lower_bound(load, seconds, stopped, met):
-    _, result, verdict = load("speed_cases").faster_than_plain("", 12, 5.0, {"seconds": seconds, "stopped": stopped})
-    assert verdict is met
-    assert result.startswith("at least") == stopped
+@pytest.mark.parametrize(("stopped", "ratio"), [(False, "12.0"), (True, "at least 12.0")])
+def test_a_stopped_baseline_gives_only_a_lower_bound(load, stopped, ratio):
+    assert load("speed_cases").compared("", {"seconds": 5}, {"seconds": 60, "stopped": stopped})[-1] == ratio
 
 
 def test_a_perturbed_fleet_is_valid_and_has_no_twins(load):
