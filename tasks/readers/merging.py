@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ...models.auctions import INTRADAY_AUCTIONS, Auction
 from ...models.calendar import MADRID, Day
 from ...models.inputs.needs import AUCTION_PRICES
 from ...models.series import GRID_MINUTES, is_paid_per_period
-from .track import NeedsOption, Track, label, local_days, minute_of, on_grid
+from .track import NeedsOption, Track, as_index, label, local_days, minute_of, on_grid
 
 ROUNDING = 0.00501
 """Files agree if they differ by no more than rounding to two decimals."""
@@ -57,6 +58,8 @@ def _check_agreement(name: str, shared: pd.DataFrame, origins: Sequence[str]) ->
 def describe_gaps(name: str, track: Track) -> list[str]:
     """A warning for the intervals missing within a series. An auction's prices are expected for whole days."""
     present = track.where(~np.isnan(track.values))
+    if any(name == auction.no_result for auction in INTRADAY_AUCTIONS):
+        return []
     if not len(present.starts):
         return [f"{name} has no values."]
     if (present.minutes > 60).all():
@@ -67,11 +70,14 @@ def describe_gaps(name: str, track: Track) -> list[str]:
     if name in AUCTION_PRICES:
         first = minute_of(Day.of(dt.datetime.fromtimestamp(int(first) * 60, MADRID).date()).start)
         end = minute_of(Day.of(dt.datetime.fromtimestamp(int(end - 1) * 60, MADRID).date()).end)
+    voids: list[str] = []
+    if auction := next((auction for auction in INTRADAY_AUCTIONS if auction.price == name), None):
+        present, voids = _with_blanks_that_are_no_gaps(auction, present, first, end)
     begins, ends = np.append(first, present.starts + present.minutes), np.append(present.starts, end)
     steps = np.append(present.minutes, present.minutes[-1])
     gaps = [(begin, stop, step) for begin, stop, step in np.column_stack([begins, ends, steps])[ends > begins]]
     if not gaps:
-        return []
+        return voids
     count = sum(-((begin - stop) // step) for begin, stop, step in gaps)
     shown = [
         ", ".join(label(at) for at in range(begin, stop, step))
@@ -80,4 +86,18 @@ def describe_gaps(name: str, track: Track) -> list[str]:
         for begin, stop, step in gaps[:5]
     ]
     more = f" and {len(gaps) - 5} more gaps" if len(gaps) > 5 else ""
-    return [f"{name} is missing {count} period{'s' * int(count > 1)}: {', '.join(shown)}{more}."]
+    return [*voids, f"{name} is missing {count} period{'s' * int(count > 1)}: {', '.join(shown)}{more}."]
+
+
+def _with_blanks_that_are_no_gaps(auction: Auction, present: Track, first: int, end: int) -> tuple[Track, list[str]]:
+    """The hours that an auction does not trade count as present, and so do the days on which it had no result."""
+    held, quarters = local_days(present.starts), np.arange(first, end, GRID_MINUTES)
+    voids = np.setdiff1d(np.arange(held[0], held[-1]), held)
+    is_traded = pd.Series(as_index(quarters).tz_convert(MADRID)).dt.hour.to_numpy() >= auction.first_hour
+    last = np.searchsorted(present.starts, quarters, side="right") - 1
+    is_blank = (last < 0) | (quarters >= (present.starts + present.minutes)[last])
+    blanks = quarters[is_blank & (~is_traded | np.isin(local_days(quarters), voids))]
+    starts, minutes = np.r_[present.starts, blanks], np.r_[present.minutes, np.full(len(blanks), GRID_MINUTES)]
+    order, dates = starts.argsort(), voids.astype("datetime64[D]")
+    note = f"{auction.price} is blank on {len(dates)} whole day{'s' * (len(dates) > 1)}, taken to have had no result"
+    return Track(starts[order], minutes[order], np.zeros(len(order))), [f"{note}: the first is {d}." for d in dates[:1]]

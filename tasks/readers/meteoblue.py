@@ -9,9 +9,10 @@ import numpy as np
 
 from ...models.inputs.needs import WIND_SPEED
 from ...models.portfolio.files import ReadOptions
+from .header import calendar_columns, calendar_stamps
 from .numbers import read_numbers
 from .sheet import Sheet
-from .table import calendar_columns, calendar_stamps, data_rows
+from .table import data_rows
 from .times import read_times, stamps_of
 from .track import NeedsOption, Reading, Unreadable
 from .weather import DNI, GHI, TEMPERATURE, Variable, add_weather, without_degree_sign

@@ -11,8 +11,6 @@ from ...models.arrays import Bools, Floats
 from ...models.portfolio.files import ReadOptions
 from .columns import Column, choose_columns, read_columns
 from .header import TIME_HEADER, find_header, noted_zone, time_columns
-from .header import calendar_columns as calendar_columns
-from .header import calendar_stamps as calendar_stamps
 from .layout import Layout
 from .numbers import holds_text, read_numbers
 from .sheet import HEAD_ROWS, Sheet, rows_where
