@@ -10,7 +10,7 @@ from ...models.auctions import INTRADAY_AUCTIONS, Auction
 from ...models.calendar import MADRID, Day
 from ...models.inputs.needs import AUCTION_PRICES
 from ...models.series import GRID_MINUTES, is_paid_per_period
-from .track import NeedsOption, Track, as_index, label, local_days, minute_of, on_grid
+from .track import NeedsOption, Track, as_index, label, local_days, midnights, minute_of, on_grid
 
 ROUNDING = 0.00501
 """Files agree if they differ by no more than rounding to two decimals."""
@@ -72,7 +72,7 @@ def describe_gaps(name: str, track: Track) -> list[str]:
         end = minute_of(Day.of(dt.datetime.fromtimestamp(int(end - 1) * 60, MADRID).date()).end)
     voids: list[str] = []
     if auction := next((auction for auction in INTRADAY_AUCTIONS if auction.price == name), None):
-        present, voids = _with_blanks_that_are_no_gaps(auction, present, first, end)
+        present, voids = _with_blanks_that_are_no_gaps(auction, present)
     begins, ends = np.append(first, present.starts + present.minutes), np.append(present.starts, end)
     steps = np.append(present.minutes, present.minutes[-1])
     gaps = [(begin, stop, step) for begin, stop, step in np.column_stack([begins, ends, steps])[ends > begins]]
@@ -89,9 +89,10 @@ def describe_gaps(name: str, track: Track) -> list[str]:
     return [*voids, f"{name} is missing {count} period{'s' * int(count > 1)}: {', '.join(shown)}{more}."]
 
 
-def _with_blanks_that_are_no_gaps(auction: Auction, present: Track, first: int, end: int) -> tuple[Track, list[str]]:
+def _with_blanks_that_are_no_gaps(auction: Auction, present: Track) -> tuple[Track, list[str]]:
     """The hours that an auction does not trade count as present, and so do the days on which it had no result."""
-    held, quarters = local_days(present.starts), np.arange(first, end, GRID_MINUTES)
+    held = local_days(present.starts)
+    quarters = np.arange(*midnights(np.array([held[0], held[-1] + 1])), GRID_MINUTES)
     voids = np.setdiff1d(np.arange(held[0], held[-1]), held)
     is_traded = pd.Series(as_index(quarters).tz_convert(MADRID)).dt.hour.to_numpy() >= auction.first_hour
     last = np.searchsorted(present.starts, quarters, side="right") - 1
