@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import datetime as dt
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -26,18 +26,23 @@ from .tasks.config import portfolio_file
 from .tasks.config.state_file import checked_states
 from .tasks.config.typed import parse_day, read_options
 from .tasks.inputs.loading import load_inputs
+from .tasks.live.meters import readings_in
+from .tasks.live.programmes import as_programmes, read_given
 from .tasks.live.state import initial_start, overlaid
-from .tasks.outputs.day_files import bid_summary, marked, table_marks
+from .tasks.omie.programmes import ProgrammeFile
+from .tasks.outputs.day_files import ASSET_FIGURES, bid_summary, marked, table_marks
 from .tasks.pipeline.bidding import Findings, Situation, auction_after, know, make_bid
-from .tasks.pipeline.settling import settle_day
+from .tasks.pipeline.settling import Followed, on_programmes, schedule_day, settle_day
 from .tasks.pipeline.stopwatch import Stopwatch
 from .tasks.readers import files
 from .tasks.reports.day import render_day_report
+from .tasks.reports.schedule import render_schedule
 
 __all__ = [
     "BidflowError",
     "CheckError",
     "DayBid",
+    "DaySchedule",
     "DaySettlement",
     "InputError",
     "MissingDataError",
@@ -46,10 +51,12 @@ __all__ = [
     "load_portfolio",
     "read_series",
     "rebid",
+    "schedule",
     "settle",
 ]
 
 GivenStates = Mapping[str, Mapping[str, float]]
+Paths = Iterable[str | os.PathLike[str]] | str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +73,32 @@ class DayBid:
     """The keys of summary.json."""
     _bid: Bid = field(repr=False)
     _gates: tuple[tuple[Situation, Offers], ...] = field(repr=False)  # the day's so far
+    _programmes: tuple[ProgrammeFile, ...] = field(default=(), repr=False)  # those given so far
 
     def report_html(self) -> str:
         """The page of report.html."""
         return render_day_report(self._bid)
+
+
+@dataclass(frozen=True, eq=False)
+class DaySchedule:
+    """What each asset should do to deliver all that has cleared."""
+
+    table: pd.DataFrame = field(repr=False)
+    """The rows of schedule.csv."""
+    cleared: pd.DataFrame = field(repr=False)
+    """The rows of cleared.csv: where the programme files differ from what was assumed."""
+    notes: list[str]
+    warnings: list[str]
+    simulated: bool
+    _followed: Followed = field(repr=False)
+    _states: States = field(repr=False)
+
+    def report_html(self) -> str:
+        """The page of schedule.html."""
+        return render_schedule(
+            self._followed, self._states, simulated=self.simulated, notes=self.notes, warnings=self.warnings
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +116,14 @@ class DaySettlement:
     """The `state` of the next day."""
     notes: list[str]
     simulated: bool
+    by_asset: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """`profit_eur`, `given_mwh`, `drawn_mwh` and `emissions_kg`, by asset."""
+    unassigned_eur: float = 0.0
+    """The rest of `profit_eur`."""
+    metered: tuple[str, ...] = ()
+    """The assets whose delivery is their meter's."""
+    cleared: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """The rows of cleared.csv."""
 
 
 def load_portfolio(source: str | os.PathLike[str] | Mapping[str, Any]) -> Portfolio:
@@ -139,10 +176,12 @@ def rebid(
     auction: int | None = None,
     skip_missed: bool = False,
     state: GivenStates | None = None,
+    cleared: Paths = (),
 ) -> DayBid:
     """An intraday auction's offers, by default the next one's. The first also makes the reserve offers.
 
     `morning` is the day's last bid or re-bid, and `series` must now hold the results of the auctions so far.
+    `cleared` names programme files, which are carried on to what is made from the result.
     """
     gates, findings, last = _gates(morning, series), _findings(series), morning._bid
     portfolio, earlier = last.portfolio, {situation.auction: offers for situation, offers in gates}
@@ -151,21 +190,45 @@ def rebid(
     own = auction_after(portfolio, auction, earlier, skip_missed=skip_missed)
     if own == last.auction:
         raise InputError(f"That is already the {own.title}'s re-bid. To make it again, pass the bid before it.")
+    programmes = _programmes(morning, cleared)
     with threadpool_limits(1):
         known = know(_table(portfolio, series, last.day.date), portfolio, last.day, findings, own)
         situation = Situation(portfolio, last.day, known, _states(last, state, findings.warnings), None, own, earlier)
+        situation, held = on_programmes(situation, as_programmes(portfolio, programmes))
+        findings.warnings[:0] = held.warnings
         made = make_bid(situation, findings, Stopwatch())
     late = dt.datetime.now(dt.UTC) >= portfolio.closes(own, last.day.date)
     source = last.state_source if state is None else "The day starts from the given state."
-    return _day_bid(replace(made, state_source=source, simulated=series is None, late=late), situation, gates)
+    made = replace(made, state_source=source, simulated=series is None, late=late, notes=(*held.notes, *made.notes))
+    return replace(_day_bid(made, situation, gates), _programmes=programmes)
+
+
+def schedule(
+    last: DayBid, series: pd.DataFrame | None, *, state: GivenStates | None = None, cleared: Paths = ()
+) -> DaySchedule:
+    """`last` is the day's last bid or re-bid. Offers whose result is not in `series` or `cleared` are left out."""
+    gates, made, warnings = _gates(last, series), last._bid, []
+    states, programmes = _states(made, state, warnings), as_programmes(made.portfolio, _programmes(last, cleared))
+    with threadpool_limits(1):
+        followed = schedule_day(gates, states, _table(made.portfolio, series, made.day.date), programmes)
+    table = marked(followed.schedule_table(), table_marks(last._bid))
+    warnings += followed.warnings
+    return DaySchedule(table, followed.cleared.table, followed.notes, warnings, series is None, followed, states)
 
 
 def settle(
-    morning: DayBid, series: pd.DataFrame | None, *, rebid: DayBid | None = None, state: GivenStates | None = None
+    morning: DayBid,
+    series: pd.DataFrame | None,
+    *,
+    rebid: DayBid | None = None,
+    state: GivenStates | None = None,
+    cleared: Paths = (),
+    meters: pd.DataFrame | None = None,
 ) -> DaySettlement:
     """The bid against what happened. `rebid` is the day's last, and brings those before it.
 
-    `state` is what the day really began in, if not what the last offers assumed.
+    `state` is what the day really began in, if not what the last offers assumed. `meters` is a series table with
+    `<asset>_mw`, positive into the grid.
     """
     gates, first, notes = _gates(morning, series), morning._bid, []
     if first.is_rebid:
@@ -174,18 +237,35 @@ def settle(
         if not rebid._bid.is_rebid or (rebid._bid.day, rebid._bid.portfolio) != (first.day, gates[0][0].portfolio):
             raise InputError("`rebid` must come from rebid() for the same portfolio and day.")
         gates += rebid._gates[1:]
+    last, readings = rebid or morning, {}
+    if meters is not None:
+        if series is None or not isinstance(meters, pd.DataFrame):
+            raise InputError("`meters` must be a DataFrame, as read_series() gives, and the bid must not be simulated.")
+        readings, notes = readings_in(files.table_from_frame(meters), first.portfolio, first.day, "`meters`")
+    states, programmes = _states(last._bid, state, notes), as_programmes(first.portfolio, _programmes(last, cleared))
     with threadpool_limits(1):
-        table = _table(first.portfolio, series, first.day.date)
-        settlement = settle_day(gates, _states((rebid or morning)._bid, state, notes), table)
+        settled = settle_day(gates, states, _table(first.portfolio, series, first.day.date), programmes, readings)
+    settlement = settled.settlement
+    shares = {name: [getattr(share, key)[0] for key in ASSET_FIGURES] for name, share in settlement.by_asset.items()}
     return DaySettlement(
         float(settlement.profit_eur[0]),
         float(settlement.imbalance_cost_eur[0]),
         pd.Series({account: float(eur[0]) for account, eur in settlement.cash_eur.items()}, name="cash_eur"),
-        marked(settlement.delivery_table(), table_marks(morning._bid)),
+        marked(settled.delivery_table(), table_marks(morning._bid)),
         settlement.end_states,
-        [*notes, *settlement.notes],
+        [*notes, *settled.warnings, *settled.notes],
         series is None,
+        pd.DataFrame(shares, index=list(ASSET_FIGURES)).T.rename_axis("asset"),
+        float(settlement.unassigned_eur[0]),
+        tuple(settled.metered),
+        settled.cleared.table,
     )
+
+
+def _programmes(last: DayBid, cleared: Paths) -> tuple[ProgrammeFile, ...]:
+    paths = [Path(path) for path in ([cleared] if isinstance(cleared, str | os.PathLike) else cleared)]
+    made = last._bid
+    return (*last._programmes, *read_given(made.portfolio, made.day, paths, simulated=made.simulated))
 
 
 def _date(day: str | dt.date) -> dt.date:

@@ -54,6 +54,15 @@ deployments:
       # Make it active if `auctions` in [intraday] has 3.
       - { slug: daily, cron: "15 9 * * *", timezone: Europe/Madrid, active: false }
   - <<: *job
+    entrypoint: bidflow.flows.schedule.schedule
+    schedules:
+      - { slug: daily, cron: "25 13 * * *", timezone: Europe/Madrid }
+      # Make active those after the portfolio's other results: the three intraday auctions', and reserve's.
+      - { slug: daily-1, cron: "45 15 * * *", timezone: Europe/Madrid, active: false }
+      - { slug: daily-2, cron: "45 22 * * *", timezone: Europe/Madrid, active: false }
+      - { slug: daily-3, cron: "45 10 * * *", timezone: Europe/Madrid, active: false }
+      - { slug: daily-4, cron: "55 16 * * *", timezone: Europe/Madrid, active: false }
+  - <<: *job
     entrypoint: bidflow.flows.settle.settle
     schedules:
       - { slug: daily, cron: "0 9 * * *", timezone: Europe/Madrid }

@@ -4,12 +4,14 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Self
 
-from ..models.auctions import AUCTIONS, DAY_AHEAD, INTRADAY_AUCTIONS, Auction
+from ..models.auctions import AUCTIONS, DAY_AHEAD, INTRADAY_AUCTIONS, RESERVE_RESULT_TIME, Auction
 from ..models.calendar import MADRID, ONE_DAY, in_utc, next_open_day
+from ..models.markets.rules import Market
 from ..models.portfolio.schema import Portfolio
 
 ON_DEMAND = ("backfill", "frontier", "compare", "sweep")
 BIDDING_JOBS = {auction.folder or "bid": auction for auction in AUCTIONS}
+_TIME_TO_SETTLE = dt.timedelta(minutes=30)
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,26 @@ class Timetable:
         return self.cut_off + (self.gate - self.cut_off) / 2
 
 
-def daily_times(portfolio: Portfolio) -> dict[str, dt.time]:
-    """Each daily job's starting time in Madrid."""
-    operations = portfolio.operations
-    bids = {job: operations.start_time(auction) for job, auction in BIDDING_JOBS.items() if auction in portfolio.gates}
-    return bids | {"settle": operations.settle_time}
+def daily_times(portfolio: Portfolio) -> dict[str, list[dt.time]]:
+    """Each daily job's starting times in Madrid. The schedule is made after each result."""
+    operations, gates = portfolio.operations, portfolio.gates
+    bids = {job: [operations.start_time(auction)] for job, auction in BIDDING_JOBS.items() if auction in gates}
+    results = [auction.result_time for auction in (DAY_AHEAD, *portfolio.intraday_auctions)]
+    results += [RESERVE_RESULT_TIME] if portfolio.reserve else []
+    delay = dt.timedelta(minutes=operations.schedule_delay_minutes)
+    schedules = [(dt.datetime.combine(dt.date.min, time) + delay).time() for time in results]
+    return bids | {"schedule": schedules, "settle": [operations.settle_time]}
+
+
+def result_is_due(market: Market, date: dt.date, now: dt.datetime) -> bool:
+    auction = next((auction for auction in AUCTIONS if auction.market == market), None)
+    return now >= (auction.at(date, auction.result_time) if auction else DAY_AHEAD.at(date, RESERVE_RESULT_TIME))
+
+
+def last_due_settlement(portfolio: Portfolio, now: dt.datetime) -> dt.date:
+    """The last day that should be settled by now."""
+    latest_start = next_start(portfolio.operations.settle_time, now - _TIME_TO_SETTLE) - ONE_DAY
+    return day_for(portfolio, "settle", latest_start)
 
 
 def cron(time: dt.time) -> str:
@@ -54,6 +71,7 @@ def day_for(portfolio: Portfolio, job: str, scheduled_for: dt.datetime) -> dt.da
     """The delivery day that a job scheduled for that instant works on, when it is given none."""
     today = scheduled_for.astimezone(MADRID).date()
     days = {auction.folder: today + ONE_DAY * auction.days_ahead for auction in INTRADAY_AUCTIONS}
+    days["schedule"] = today + ONE_DAY * result_is_due("day_ahead", today + ONE_DAY, scheduled_for)
     days["settle"] = today - ONE_DAY * _settle_after_days(portfolio)
     return days.get(job, next_open_day(scheduled_for))
 

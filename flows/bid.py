@@ -12,7 +12,7 @@ from ..models.portfolio.schema import Portfolio
 from ..tasks.config.portfolio_file import load_portfolio
 from ..tasks.config.state_file import read_state_file
 from ..tasks.inputs.loading import load_inputs
-from ..tasks.live.days import check_replaceable, day_contents, publish_bid
+from ..tasks.live.days import check_replaceable, day_contents, files_for_omie, publish_bid
 from ..tasks.live.state import start_for_bid, with_measured
 from ..tasks.outputs.publish import Outputs
 from ..tasks.pipeline.bidding import Findings, Situation, know, make_bid
@@ -20,6 +20,7 @@ from ..tasks.pipeline.stopwatch import Step
 from .support import artifacts
 from .support.alerts import tell_of_failure
 from .support.cut_off import Watch, one_line_cause
+from .support.desk import Desk
 from .support.headline import bid_recap
 from .support.recap import Recap
 from .support.task_runs import TaskRuns, default_day, run_name, scheduled_for
@@ -49,13 +50,7 @@ def bid(
     simulated = not data and (simulated or loaded.simulation is not None)
     job = _Job(loaded, portfolio, date, out, data or [], simulated, state, Watch(loaded, date, not (data or simulated)))
     job.refuse_early()
-    try:
-        with job.watch.alarm():
-            made, recap = _by_the_gate(job)
-    finally:
-        artifacts.record_validations(loaded.name, "bid", job.findings.validations)
-    recap = replace(recap, warnings=[*job.watch.undelivered, *recap.warnings])
-    artifacts.record_offers(loaded.name, "bid", recap, made.offers.table)
+    recap = Desk(loaded, portfolio, out).after(lambda: _bid(job), date)
     artifacts.record_recap(loaded.name, "bid", recap)
     return recap
 
@@ -91,8 +86,9 @@ class _Job:
         inputs = run(Step.LOAD, load_inputs, portfolio, self.path, date, date, **where)
         day = inputs.day(date)
         findings.warnings += inputs.warnings
-        known = run(Step.VALIDATE, know, inputs.as_of(day.gate), portfolio, day, findings, for_fallback=bool(fallback))
-        start = run(Step.STATE, start_for_bid, self.outputs, portfolio, date, inputs.as_of(day.gate), self.simulated)
+        table = inputs.as_of(day.gate)
+        known = run(Step.VALIDATE, know, table, portfolio, day, findings, for_fallback=bool(fallback))
+        start = run(Step.STATE, start_for_bid, self.outputs, portfolio, date, table, self.simulated, self.path)
         start = with_measured(start, self.state_file, portfolio, date)
         findings.warnings[:0] = start.warnings
 
@@ -100,9 +96,21 @@ class _Job:
         made = make_bid(situation, findings, run)  # forecast, sample, optimise, offers and checks, risk
         made = replace(made, state_source=start.note, simulated=self.simulated, late=self.watch.is_late)
 
-        files = run("Report", day_contents, made, situation, start, inputs.hashes)
+        omie = files_for_omie(self.outputs, made, portfolio, self.path)
+        files = run("Report", day_contents, made, situation, start, inputs.hashes, omie)
         folder, notes = run("Publish", publish_bid, self.outputs, made, files)
-        return made, bid_recap(made, folder, notes)
+        self.watch.tell_if_withheld(omie.warnings)
+        return made, bid_recap(made, folder, omie, notes)
+
+
+def _bid(job: _Job) -> Recap:
+    try:
+        with job.watch.alarm():
+            made, recap = _by_the_gate(job)
+    finally:
+        artifacts.record_validations(job.portfolio.name, "bid", job.findings.validations)
+    artifacts.record_offers(job.portfolio.name, "bid", recap, made.offers.table)
+    return replace(recap, warnings=[*job.watch.undelivered, *recap.warnings])
 
 
 def _by_the_gate(job: _Job) -> tuple[Bid, Recap]:

@@ -8,6 +8,7 @@ from prefect import flow
 from ..tasks.config.portfolio_file import load_portfolio
 from ..tasks.config.typed import check_span
 from ..tasks.inputs.gathering import fetch_span, open_store
+from .support.desk import Desk
 from .support.recap import Recap
 from .support.task_runs import TaskRuns, run_name
 
@@ -22,7 +23,7 @@ def fetch(portfolio: Path, first: dt.date, last: dt.date, out: Path = Path("out"
     store = open_store(plant, portfolio, out)
     fetched = TaskRuns()("Fetch", fetch_span, plant, store, first, last)
     held = fetched.days_held
-    return Recap(
+    recap = Recap(
         f"{plant.name}: fetched {first} to {last} in {fetched.calls} calls",
         [(title, f"{complete} of {wanted} days") for title, (complete, wanted) in held.items()],
         fetched.warnings
@@ -34,3 +35,4 @@ def fetch(portfolio: Path, first: dt.date, last: dt.date, out: Path = Path("out"
         ["Bids still use the simulated market: remove [simulation] to use this data."] if plant.simulation else [],
         store.folder,
     )
+    return Desk(plant, portfolio, out).after(lambda: recap)

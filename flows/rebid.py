@@ -3,19 +3,29 @@
 import datetime as dt
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from prefect import flow
 
 from ..models.bidding.bid import Bid
-from ..models.portfolio.schema import Portfolio
 from ..tasks.config.portfolio_file import load_portfolio
-from ..tasks.live.days import changes_since, day_contents, inputs_for, publish_rebid, published_day
+from ..tasks.live.days import (
+    changes_since,
+    day_contents,
+    files_for_omie,
+    inputs_for,
+    publish_rebid,
+    published_day,
+    with_new_outages,
+)
+from ..tasks.live.programmes import gather
 from ..tasks.live.state import start_of_published
-from ..tasks.outputs.publish import Files, Outputs
 from ..tasks.pipeline.bidding import Findings, Situation, auction_after, know, make_bid
+from ..tasks.pipeline.settling import on_programmes
 from ..tasks.pipeline.stopwatch import Step
 from .support import artifacts, cut_off
 from .support.alerts import tell_of_failure
+from .support.desk import Desk
 from .support.headline import bid_recap
 from .support.recap import Recap
 from .support.task_runs import TaskRuns, default_day, rebid_job, run_name, scheduled_for
@@ -30,6 +40,7 @@ def rebid(
     simulated: bool = False,
     auction: int = 1,
     skip_missed: bool = False,
+    cleared: list[Path] | None = None,
 ) -> Recap:
     """Make the offers for an intraday auction, on top of all that has cleared. The first also makes the reserve offers.
 
@@ -41,55 +52,68 @@ def rebid(
         simulated: Run on the simulated market.
         auction: The intraday auction: 1, 2 or 3.
         skip_missed: Go on although an earlier auction has no offers. A run without `day` does, once its gate is past.
+        cleared: OMIE's programme files, which say what really cleared.
     """
     current = load_portfolio(portfolio)
     date = day or default_day(rebid_job(auction), current)
-    outputs, run = Outputs(out, current.name), TaskRuns()
+    desk = Desk(current, portfolio, out)
+    may_skip = "all" if skip_missed else "past" if day is None else "none"
+    recap = desk.after(lambda: _rebid(desk, date, auction, may_skip, data or [], simulated, cleared or []), date)
+    artifacts.record_recap(current.name, rebid_job(auction), recap)
+    return recap
 
+
+def _rebid(
+    desk: Desk,
+    date: dt.date,
+    auction: int,
+    may_skip: Literal["all", "past", "none"],
+    data: list[Path],
+    simulated: bool,
+    given: list[Path],
+) -> Recap:
+    current, outputs, run = desk.portfolio, desk.outputs, TaskRuns()
     published, edits = run(Step.READ, published_day, outputs, date)
-    recorded, offered = _with_new_outages(published.situation.portfolio, current), published.bids
+    recorded, offered = with_new_outages(published.situation.portfolio, current), published.bids
     missed = [gate for gate in recorded.gates if gate.number < auction and gate not in offered]
-    are_past = day is None and all(recorded.closes(gate, date) <= cut_off.now() for gate in missed)
-    own = auction_after(recorded, auction, offered, skip_missed=skip_missed or are_past)
+    are_past = may_skip == "past" and all(recorded.closes(gate, date) <= cut_off.now() for gate in missed)
+    own = auction_after(recorded, auction, offered, skip_missed=may_skip == "all" or are_past)
     earlier = {gate: offers for gate, offers in offered.items() if gate < own}
-    warnings = [*edits, *changes_since(recorded, current)]
-    warnings += [f"No offers were made for the {gate.title}, so nothing counts as sold there." for gate in missed]
     watch = cut_off.Watch(
         recorded.model_copy(update={"operations": current.operations}), date, not (data or published.simulated), own
     )
     findings = Findings()
 
-    def attempt() -> tuple[Bid, Files]:
+    def attempt() -> tuple[Bid, Recap]:
         nonlocal findings
-        inputs = run(Step.LOAD, inputs_for, published, current, portfolio, data or [], simulated, out, own)
+        programmes, delivery = gather(published, current, desk.path, given), published.situation.day
+        inputs = run(Step.LOAD, inputs_for, published, current, desk.path, data, simulated, desk.out, own)
         start = run(Step.STATE, start_of_published, outputs, published)
-        findings, delivery = Findings(warnings=[*warnings, *start.warnings, *inputs.warnings]), published.situation.day
+        findings = Findings(warnings=[*edits, *changes_since(recorded, current), *start.warnings, *inputs.warnings])
         known = run(Step.VALIDATE, know, inputs.table, recorded, delivery, findings, own)
         situation = Situation(recorded, delivery, known, start.states, None, own, earlier)
+        situation, cleared = on_programmes(situation, programmes.programmes)
+        findings.warnings[:0] = cleared.warnings + [
+            f"No offers were made for the {gate.title}, so nothing counts as sold there."
+            for gate in missed
+            if gate not in cleared.bids
+        ]
         made = make_bid(situation, findings, run)  # forecast, sample, optimise, offers and checks, risk
         made = replace(made, state_source=start.note, simulated=published.simulated, late=watch.is_late)
-        return made, run("Report", day_contents, made, situation, start, inputs.hashes)
+        made = replace(made, notes=(*cleared.notes, *made.notes))
+
+        omie = files_for_omie(outputs, made, current, desk.path, cleared)
+        files = run("Report", day_contents, made, situation, start, inputs.hashes, omie, cleared)
+        folder = run("Publish", publish_rebid, outputs, published, own, files, programmes)
+        watch.tell_if_withheld(omie.warnings)
+        stale = ["The day's settlement no longer holds: settle it again."] * ("settlement" in published.summary)
+        return made, bid_recap(made, folder, omie, [*cleared.notes, *stale])
 
     try:
         with watch.alarm():
-            made, files = watch.keep_trying(attempt)
-            folder = run("Publish", publish_rebid, outputs, published, own, files)
+            made, recap = watch.keep_trying(attempt)
     finally:
         artifacts.record_validations(current.name, own.folder, findings.validations)
-    watch.tell_if_late(scheduled_for(), folder)
-
-    stale = ["The day's settlement no longer holds: settle it again."] if "settlement" in published.summary else []
-    recap = bid_recap(made, folder, stale)
-    recap = replace(recap, warnings=[*watch.undelivered, *recap.warnings])
+    watch.tell_if_late(scheduled_for(), recap.folder)
     artifacts.record_offers(current.name, own.folder, recap, made.offers.table)
-    artifacts.record_recap(current.name, own.folder, recap)
-    return recap
-
-
-def _with_new_outages(recorded: Portfolio, current: Portfolio) -> Portfolio:
-    """The morning's portfolio, whose offers have cleared; but a plant that has since tripped can hold no reserve."""
-    outages = {asset.name: asset.outages for asset in current.assets}
-    assets = tuple(
-        asset.model_copy(update={"outages": outages.get(asset.name, asset.outages)}) for asset in recorded.assets
-    )
-    return recorded.model_copy(update={"assets": assets})
+    return replace(recap, warnings=[*watch.undelivered, *recap.warnings])

@@ -10,12 +10,14 @@ from typing import Any
 from prefect import flow
 
 from ..models.calendar import ONE_DAY
-from ..models.errors import BidflowError
+from ..models.errors import BidflowError, InputError
 from ..models.portfolio.schema import Portfolio
 from ..tasks.config.portfolio_file import load_portfolio
 from ..tasks.config.state_file import Measured
 from ..tasks.inputs.loading import STORE, Inputs
 from ..tasks.live.days import changes_since, inputs_for, is_before_first_bid, publish_settlement, published_day
+from ..tasks.live.meters import Readings, read_meters, readings_settled_on
+from ..tasks.live.programmes import Gathered, gather
 from ..tasks.live.state import StartState, overlaid, start_of_published, with_measured
 from ..tasks.outputs.publish import Outputs
 from ..tasks.outputs.record import PublishedDay
@@ -24,6 +26,7 @@ from ..tasks.pipeline.stopwatch import Step
 from ..tasks.reports.wording import money_view
 from .support import artifacts
 from .support.alerts import tell_of_failure
+from .support.desk import Desk
 from .support.headline import settlement_recap
 from .support.recap import Recap, euros
 from .support.task_runs import TaskRuns, default_day, run_name
@@ -41,6 +44,8 @@ def settle(
     data: list[Path] | None = None,
     simulated: bool = False,
     state: Path | None = None,
+    cleared: list[Path] | None = None,
+    meters: Path | None = None,
 ) -> Recap:
     """Settle the published bid against what happened.
 
@@ -52,18 +57,26 @@ def settle(
         data: Use only these files, and no network.
         simulated: Run on the simulated market.
         state: A file with the assets' measured state at the start of the day.
+        cleared: OMIE's programme files, which say what really cleared.
+        meters: A series table with `<asset>_mw`, positive into the grid, in place of simulated delivery.
     """
     current = load_portfolio(portfolio)
     date = day or default_day("settle", current)
     job = _Job(current, portfolio, out, Outputs(out, current.name), data or [], simulated, TaskRuns())
 
-    if day is None and is_before_first_bid(job.outputs, date):
-        return Recap(f"{current.name}: {date} is before the first bid, so there is nothing to settle")
-    notes, warnings = job.revisit_days_before(date) if day is None and not simulated else ([], [])
-    published, edits = job.run(Step.READ, published_day, job.outputs, date)
-    inputs, start = job.load(published)
-    recap = job.settle_one(published, inputs, with_measured(start, state, published.latest.portfolio, date), edits)
-    recap = replace(recap, notes=[*recap.notes, *notes], warnings=[*recap.warnings, *warnings])
+    def own_day() -> Recap:
+        if day is None and is_before_first_bid(job.outputs, date):
+            return Recap(f"{current.name}: {date} is before the first bid, so there is nothing to settle")
+        notes, warnings = job.revisit_days_before(date) if day is None and not simulated else ([], [])
+        published, doubts = job.run(Step.READ, published_day, job.outputs, date)
+        programmes = gather(published, current, portfolio, cleared or [])
+        readings, about_meters = job.readings(published, meters, keep=day is None)
+        inputs, start = job.load(published)
+        start = with_measured(start, state, published.latest.portfolio, date)
+        recap = job.settle_one(published, inputs, start, programmes, readings, [*doubts, *about_meters])
+        return replace(recap, notes=[*recap.notes, *notes], warnings=[*recap.warnings, *warnings])
+
+    recap = Desk(current, portfolio, out).after(own_day, date)
     artifacts.record_recap(current.name, "settle", recap)
     return recap
 
@@ -83,13 +96,44 @@ class _Job:
         inputs = self.run(Step.LOAD, inputs_for, published, self.current, *where)
         return inputs, self.run(Step.STATE, start_of_published, self.outputs, published)
 
-    def settle_one(self, published: PublishedDay, inputs: Inputs, start: StartState, edits: Sequence[str]) -> Recap:
+    def readings(self, published: PublishedDay, meters: Path | None, *, keep: bool) -> tuple[Readings, list[str]]:
+        """Those in `meters`, and warnings. With `keep` and no file, those that the day was last settled on."""
+        before, readings, warnings = readings_settled_on(published), {}, []
+        if meters and published.simulated:
+            raise InputError(f"The bid in {published.folder} is simulated, so --meters does not apply to it.")
+        if meters:
+            reader = published.latest.portfolio.model_copy(update={"sources": self.current.sources})
+            readings, warnings = read_meters(meters, reader, self.path, published.latest.day)
+        elif keep:
+            return before, []
+        if lost := ", ".join(asset for asset in before if asset not in readings):
+            warnings.append(
+                f"The last settlement had the meters of {lost}, and this one does not. Give them with --meters."
+            )
+        return readings, warnings
+
+    def settle_one(
+        self,
+        published: PublishedDay,
+        inputs: Inputs,
+        start: StartState,
+        programmes: Gathered,
+        readings: Readings,
+        doubts: Sequence[str],
+    ) -> Recap:
         """Settles one day and publishes it. An earlier settlement is kept as an earlier version."""
         recorded, situation = published.latest.portfolio, published.latest
-        settlement = self.run(Step.SETTLE, settle_day, published.gates, start.states, inputs.table)
+        given = published.gates, start.states, inputs.table, programmes.programmes, readings
+        settled = self.run(Step.SETTLE, settle_day, *given)
 
-        warnings = [*edits, *changes_since(recorded, self.current), *start.warnings, *inputs.warnings]
-        notes = [start.note, *settlement.notes] if any(start.states.values()) else settlement.notes
+        warnings = [
+            *doubts,
+            *settled.warnings,
+            *changes_since(recorded, self.current),
+            *start.warnings,
+            *inputs.warnings,
+        ]
+        notes = [start.note] * any(start.states.values()) + settled.notes
         details = {
             "start_state": start.states,
             "start_state_source": start.source,
@@ -97,8 +141,8 @@ class _Job:
         }
         details |= {"notes": notes, "warnings": warnings, "input_hashes": inputs.hashes}
         details |= {"outcome_hashes": inputs.outcome_hashes(recorded, situation.day.date)}
-        self.run("Publish", publish_settlement, self.outputs, published, settlement, **details)
-        return settlement_recap(published, settlement, notes, warnings)
+        self.run("Publish", publish_settlement, self.outputs, published, settled, programmes, **details)
+        return settlement_recap(published, settled, notes, warnings)
 
     def revisit_days_before(self, date: dt.date) -> tuple[list[str], list[str]]:
         """Notes on the days that were settled anew, and warnings of those that could not be.
@@ -121,18 +165,22 @@ class _Job:
         if published.simulated or (before and (STORE in before["input_hashes"]) == bool(self.data)):
             return None
         inputs, start = self.load(published)
+        programmes, readings = gather(published, self.current, self.path), readings_settled_on(published)
         if not before:
-            self.settle_one(published, inputs, start, edits)
+            self.settle_one(published, inputs, start, programmes, readings, edits)
             return f"{date} had not been settled, and now is: {self._realised(date)}."
         if before["start_state_source"] == "measured":
             start = overlaid(
                 start, Measured(before["start_state"], ()), "the measured state that it was first settled from"
             )
         changed = list(_changes(before, inputs.outcome_hashes(published.latest.portfolio, date), start))
+        changed += [
+            name for name, digest in programmes.hashes.items() if before.get("programmes", {}).get(name) != digest
+        ]
         if not changed:
             return None
         was = self._realised(date)
-        self.settle_one(published, inputs, start, edits)
+        self.settle_one(published, inputs, start, programmes, readings, edits)
         return (
             f"{date} was settled again, after a change in {', '.join(changed)}: {self._realised(date)}, where it had "
             f"{was}. The earlier settlement is kept in {self.outputs.earlier(str(date))}"

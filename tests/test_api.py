@@ -2,12 +2,14 @@ import re
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from bidflow import api
 from support.live_days import DAY, NEXT_DAY, cleared_mw, hourly, series
-from support.portfolios import PLANT
+from support.omie import OMIE, programme
+from support.portfolios import BATTERY, FEW_SCENARIOS, PLANT
 
 
 @pytest.fixture(scope="module")
@@ -85,3 +87,21 @@ def test_the_manuals_example_runs_and_is_marked_simulated(capsys):
     assert "2025-05-14" in capsys.readouterr().out
     assert names["bid"].summary["simulated"] and names["settled"].simulated
     assert set(names["bid"].offers["marks"]) == set(names["settled"].delivery["marks"]) == {"simulated"}
+
+
+@pytest.mark.slow
+def test_programmes_and_meters_reach_the_schedule_and_the_settlement(tmp_path):
+    portfolio = api.load_portfolio(tomllib.loads(f'name = "plant"\n{OMIE}{FEW_SCENARIOS}{BATTERY}'))
+    bid, sold_mw = api.bid(portfolio, series(), DAY), np.array([-10, 9, *[0] * 22], dtype=float)
+    (path := tmp_path / "pdbc.1").write_text(
+        programme("pdbc", DAY, {"BATV": sold_mw.clip(0), "BATC": sold_mw.clip(max=0)})
+    )
+    schedule = api.schedule(bid, series(), cleared=path)
+    assert schedule.table["power_mw"].to_numpy() == pytest.approx(sold_mw, abs=0.05)
+    assert len(schedule.cleared) and "Discharge" in schedule.report_html()
+
+    meters = pd.DataFrame({"battery_mw": sold_mw}, index=pd.to_datetime(schedule.table["time"]))
+    settled = api.settle(bid, series(), cleared=[path], meters=meters)
+    assert settled.profit_eur == pytest.approx(sold_mw @ hourly("day_ahead_price_eur_mwh"))
+    assert settled.by_asset.loc["battery"].tolist() == pytest.approx([settled.profit_eur, 9, 10, 0])
+    assert settled.metered == ("battery",) and settled.unassigned_eur == pytest.approx(0)

@@ -21,7 +21,8 @@ ORDER = {
     "markets inputs simulation forecast planning settlement bidding studies",
     "expectations": "*",
     "examples": "*",
-    "tasks": "progress spreadsheet readers config notify store sources inputs pipeline outputs reports live backfill",
+    "tasks": "progress spreadsheet readers config notify store sources inputs pipeline outputs reports omie live "
+    "backfill",
     "deployments": "*",
     "api": "*",
     "flows": "support * server cli",

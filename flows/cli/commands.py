@@ -3,6 +3,7 @@
 import datetime as dt
 import enum
 import signal
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,7 +14,19 @@ from ..support import terminal
 from ..support.environment import prepare_environment
 from ..support.recap import Recap
 from .launch import run_flow
-from .options import DEFAULT_OUT, Data, FirstDay, LastDay, OpenDay, Out, PortfolioFile, Simulated, StateFile, day_option
+from .options import (
+    DEFAULT_OUT,
+    ClearedFiles,
+    Data,
+    FirstDay,
+    LastDay,
+    OpenDay,
+    Out,
+    PortfolioFile,
+    Simulated,
+    StateFile,
+    day_option,
+)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -82,6 +95,11 @@ def check(portfolio: PortfolioFile, out: Out = DEFAULT_OUT, data: Data = None, s
         from ...tasks.inputs.data_check import check_data
 
         faults, notes = check_data(loaded, portfolio, data=data or (), out=out, simulated=simulated)
+        if loaded.omie:
+            from ...tasks.omie.set_up import check_set_up
+
+            more_faults, more_notes = check_set_up(loaded, loaded.omie, portfolio)
+            faults, notes = faults + more_faults, notes + more_notes
         if faults:
             raise InputError("\n  ".join([f"{portfolio} cannot run yet:", *faults]))
         terminal.show(Recap(f"{portfolio} is ready to run.", notes=notes))
@@ -154,11 +172,36 @@ def rebid(
     skip_missed: Annotated[
         bool, typer.Option("--skip-missed", help="Go on although an earlier auction has no offers.")
     ] = False,
+    cleared: ClearedFiles = None,
 ) -> None:
     """Make an intraday auction's offers, on top of all that has cleared."""
     run_flow(
-        "rebid", portfolio, day=day, out=out, data=data, simulated=simulated, auction=auction, skip_missed=skip_missed
+        "rebid",
+        portfolio,
+        day=day,
+        out=out,
+        data=data,
+        simulated=simulated,
+        auction=auction,
+        skip_missed=skip_missed,
+        cleared=cleared,
     )
+
+
+@app.command()
+def schedule(
+    portfolio: PortfolioFile,
+    day: Annotated[
+        dt.date | None, day_option("--day", "Delivery day, YYYY-MM-DD. By default, today; from 13:00, tomorrow.")
+    ] = None,
+    out: Out = DEFAULT_OUT,
+    data: Data = None,
+    simulated: Simulated = False,
+    state: StateFile = None,
+    cleared: ClearedFiles = None,
+) -> None:
+    """Say what each asset should do to deliver all that has cleared."""
+    run_flow("schedule", portfolio, day=day, out=out, data=data, simulated=simulated, state=state, cleared=cleared)
 
 
 @app.command()
@@ -169,9 +212,40 @@ def settle(
     data: Data = None,
     simulated: Simulated = False,
     state: StateFile = None,
+    cleared: ClearedFiles = None,
+    meters: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Readings in columns <asset>_mw, positive into the grid.")
+    ] = None,
 ) -> None:
     """Settle the published bid against what happened."""
-    run_flow("settle", portfolio, day=day, out=out, data=data, simulated=simulated, state=state)
+    run_flow(
+        "settle",
+        portfolio,
+        day=day,
+        out=out,
+        data=data,
+        simulated=simulated,
+        state=state,
+        cleared=cleared,
+        meters=meters,
+    )
+
+
+@app.command()
+def status(portfolio: PortfolioFile, out: Out = DEFAULT_OUT) -> None:
+    """Read OMIE's replies, refresh index.html and say what needs doing."""
+    from ...tasks.config.portfolio_file import load_portfolio
+
+    with terminal.command():
+        loaded = load_portfolio(portfolio)
+        from ..server.session import prefect_session
+        from ..support.desk import Desk
+
+        # A notification block is kept on a Prefect server.
+        with prefect_session() if loaded.operations.notification_block else nullcontext() as session:
+            if session:
+                session.wait()
+            terminal.show(Desk(loaded, portfolio, out).status())
 
 
 @app.command()

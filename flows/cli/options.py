@@ -35,6 +35,10 @@ Data = Annotated[
     typer.Option("--data", metavar="FILE", help="Use only this file, and no network. Repeat it for more files."),
 ]
 Simulated = Annotated[bool, typer.Option("--simulated", help="Run on the simulated market.")]
+ClearedFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--cleared", metavar="FILE", help="One of OMIE's programme files. Repeat it for more files."),
+]
 StateFile = Annotated[
     Path | None, typer.Option("--state", metavar="FILE", help="The assets' measured state at the start of the day.")
 ]

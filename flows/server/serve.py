@@ -173,10 +173,10 @@ def _announce(session: Session, served: Sequence[Served]) -> None:
     for one in served:
         simulated = one.simulated or (one.portfolio.simulation is not None and not one.data)
         lines.append(f"\n{one.portfolio.name}{'  [SIMULATED]' if simulated else ''}")
-        for job, clock in daily_times(one.portfolio).items():
-            start = next_start(clock, _now()).astimezone(MADRID)
+        for job, clocks in daily_times(one.portfolio).items():
+            start = min(next_start(clock, _now()) for clock in clocks).astimezone(MADRID)
             day = day_for(one.portfolio, job, start)
-            lines.append(f"  {job:<7} next run {start:%a %Y-%m-%d %H:%M} {MADRID.key}, for delivery on {day}")
+            lines.append(f"  {job:<8} next run {start:%a %Y-%m-%d %H:%M} {MADRID.key}, for delivery on {day}")
         lines.append(f"  On demand in the UI: {', '.join(ON_DEMAND)}")
         lines.append(f"  Files: {Outputs(one.out, one.portfolio.name).root}")
     print(*lines, "\nServing. Press Ctrl-C to stop.", sep="\n", flush=True)

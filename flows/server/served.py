@@ -37,18 +37,19 @@ class Served:
     simulated: bool = False
     jobs: dict[UUID, str] = field(default_factory=dict)  # by deployment, once registered
 
-    def deployment(self, job: str, time: dt.time | None = None) -> RunnerDeployment:
-        """The flow of this name, started daily at `time` or else on demand."""
+    def deployment(self, job: str, times: Sequence[dt.time] = ()) -> RunnerDeployment:
+        """The flow of this name, started daily at `times` or else on demand."""
         parameters: dict[str, Any] = {"portfolio": str(self.path), "out": str(self.out), "simulated": self.simulated}
         if self.data:
             parameters["data"] = [str(path) for path in self.data]
         flow, name = job, self.portfolio.name
         if (auction := BIDDING_JOBS.get(job, DAY_AHEAD)) > FIRST_INTRADAY:
             flow, name, parameters["auction"] = "rebid", f"{name}{LATER_AUCTION}{auction.number})", auction.number
+        slugs = {f"daily-{number}" if number else "daily": time for number, time in enumerate(times)}
         return RunnerDeployment.from_flow(
             getattr(import_module(f"..{flow}", __package__), flow),
             name=name,
-            schedule=None if time is None else Cron(cron(time), timezone=MADRID.key, slug="daily"),
+            schedules=[Cron(cron(time), timezone=MADRID.key, slug=slug) for slug, time in slugs.items()],
             parameters=parameters,
             tags=[TAG],
             entrypoint_type=EntrypointType.MODULE_PATH,

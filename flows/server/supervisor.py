@@ -17,9 +17,12 @@ from prefect.states import Crashed, Scheduled
 from ...deployments.schedules import BIDDING_JOBS, Timetable, daily_times, day_for
 from ...models.auctions import DAY_AHEAD
 from ...models.calendar import MADRID, ONE_DAY
+from ...tasks.live.programmes import programmes_folder
 from ...tasks.notify import notify
 from ...tasks.outputs.publish import Outputs
 from ..support.alerts import cause_of
+from ..support.cut_off import one_line_cause
+from ..support.desk import Desk
 from .served import Served
 
 _STARTED = (StateType.PENDING, StateType.RUNNING, StateType.CANCELLING)
@@ -36,6 +39,7 @@ class Supervisor:
         self._reported: set[UUID] = set()
         self._caught_up: set[str] = set()
         self._alarmed_for: dict[str, dt.date] = {}
+        self._refreshed: tuple[dt.datetime, object] | None = None
 
     def close_interrupted_runs(self) -> None:
         """Marks as crashed what a killed `serve` left running. Call it before any run is started."""
@@ -66,6 +70,7 @@ class Supervisor:
             if times.alarm <= now and self._alarmed_for.get(job) != day:
                 self._alarmed_for[job] = day
                 self._alarm(job, day, times.gate - now)
+        self._refresh_overview(now)
         with suppress(httpx.HTTPStatusError, ObjectNotFound):  # a changed schedule deletes its coming runs
             self._name_coming_runs()
 
@@ -74,6 +79,20 @@ class Supervisor:
             self._say(f"{subject}: {body}")
         for problem in notify(self._operations, f"bidflow: {subject}", body):
             self._say(problem)
+
+    def _refresh_overview(self, now: dt.datetime) -> None:
+        """Each minute, and at once when a file arrives: a refusal leaves little time before the gate."""
+        served, changed = self._served, None
+        with suppress(OSError):
+            changed = (folder := programmes_folder(served.portfolio, served.path)) and folder.stat().st_mtime_ns
+        before, self._refreshed = self._refreshed, (now.replace(second=0, microsecond=0), changed)
+        if before != self._refreshed:
+            try:
+                *_, warnings = Desk(served.portfolio, served.path, served.out).refresh(now)
+            except Exception as error:  # a page must not stop the bids
+                warnings = [f"The overview of {self._name} is out of date: {one_line_cause(error)}"]
+            for warning in warnings:
+                self._say(warning)
 
     def _catch_up(self, job: str, day: dt.date, due: dt.datetime) -> None:
         """Started after a bid's time and before its gate: make it now."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +17,7 @@ from ...deployments.schedules import Timetable
 from ...models.auctions import DAY_AHEAD, Auction
 from ...models.calendar import MADRID
 from ...models.errors import BidflowError, MissingDataError
+from ...models.portfolio.operations import Operations
 from ...models.portfolio.schema import Portfolio
 from ...tasks.notify import notify
 from ...tasks.progress import say
@@ -33,6 +34,22 @@ def now() -> dt.datetime:
 
 def sleep(seconds: float) -> None:
     time.sleep(seconds)
+
+
+def keep_trying(attempt: Callable[[], T], until: dt.datetime, operations: Operations) -> T:
+    """Repeats the attempt while data is late or a source is down. The last try starts at the cut-off, `until`."""
+    while True:
+        try:
+            return attempt()
+        except (MissingDataError, SourceError) as error:
+            left_s = (until - now()).total_seconds()
+            if left_s <= 0:
+                raise
+            wait_s = min(60 * operations.retry_minutes, left_s)
+            message = f"{error}\nTrying again in {wait_s:.0f} s, until the cut-off at {_clock(until)}."
+        get_run_logger().warning(message)
+        say(message)
+        sleep(wait_s)
 
 
 @dataclass
@@ -59,19 +76,8 @@ class Watch:
         return now() >= self.times.start - EARLIEST_BEFORE_BID_TIME
 
     def keep_trying(self, attempt: Callable[[], T]) -> T:
-        """Repeats the attempt while data is late or a source is down. The last try starts at the cut-off."""
-        while True:
-            try:
-                return attempt()
-            except (MissingDataError, SourceError) as error:
-                left_s = (self.times.cut_off - now()).total_seconds()
-                if not (self.live and self.is_due and left_s > 0):
-                    raise
-                wait_s = min(60 * self.portfolio.operations.retry_minutes, left_s)
-                message = f"{error}\nTrying again in {wait_s:.0f} s, until the cut-off at {_clock(self.times.cut_off)}."
-            get_run_logger().warning(message)
-            say(message)
-            sleep(wait_s)
+        until = self.times.cut_off if self.live and self.is_due else now()
+        return keep_trying(attempt, until, self.portfolio.operations)
 
     @contextmanager
     def alarm(self) -> Iterator[None]:
@@ -88,6 +94,10 @@ class Watch:
             yield
         finally:
             timer.cancel()
+
+    def tell_if_withheld(self, warnings: Sequence[str]) -> None:
+        if warnings:
+            self.tell("lacks a file for OMIE", "\n".join(warnings))
 
     def tell_if_late(self, scheduled_for: dt.datetime, folder: Path | None) -> None:
         if self.is_late and self.live and scheduled_for < self.times.gate:

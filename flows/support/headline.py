@@ -5,16 +5,23 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...models.assets.base import States
 from ...models.bidding.bid import Bid
 from ...models.settlement.reliability import measure_reliability
 from ...models.settlement.settle import Settlement
+from ...tasks.live.days import SCHEDULE_PAGE, SETTLEMENT_PAGE
+from ...tasks.omie.hand_over import HandOver
 from ...tasks.outputs.day_files import marks_of
 from ...tasks.outputs.record import PublishedDay
+from ...tasks.pipeline.settling import Followed
+from ...tasks.reports.schedule import runs, undelivered_mwh
 from ...tasks.reports.wording import SIMULATED_NOTE, account_name, job_name, left_out_note, money_view
 from .recap import Recap, euros
 
+_MOST_ASSETS = 12  # the pages list them all
 
-def bid_recap(bid: Bid, folder: Path, more_notes: Sequence[str] = ()) -> Recap:
+
+def bid_recap(bid: Bid, folder: Path, omie: HandOver, more_notes: Sequence[str] = ()) -> Recap:
     portfolio, risk = bid.portfolio, bid.risk
     word, sign = money_view(portfolio)
     tail = f"{100 * portfolio.risk.tail_share:g}%"
@@ -41,15 +48,15 @@ def bid_recap(bid: Bid, folder: Path, more_notes: Sequence[str] = ()) -> Recap:
     return Recap(
         f"{portfolio.name}: {job_name(bid)} for {bid.day.date}",
         figures,
-        bid.warnings,
-        [*(note for applies, note in notes if applies), *more_notes],
+        [*omie.warnings, *bid.warnings],
+        [*(note for applies, note in notes if applies), *omie.notes, *more_notes],
         folder,
         marks_of(simulated=bid.simulated, fallback=bid.fallback, late=bid.late),
     )
 
 
-def settlement_recap(day: PublishedDay, settlement: Settlement, notes: Sequence[str], warnings: Sequence[str]) -> Recap:
-    portfolio = day.situation.portfolio
+def settlement_recap(day: PublishedDay, settled: Followed, notes: Sequence[str], warnings: Sequence[str]) -> Recap:
+    portfolio, settlement = day.situation.portfolio, settled.settlement
     word, sign = money_view(portfolio)
     figures = [
         (f"Realised {word}", euros(sign * settlement.profit_eur[0])),
@@ -58,9 +65,32 @@ def settlement_recap(day: PublishedDay, settlement: Settlement, notes: Sequence[
         ("Lost on imbalance", euros(settlement.imbalance_cost_eur[0])),
         *_reliability(settlement, "Energy not supplied"),
     ]
+    if len(settlement.by_asset) <= _MOST_ASSETS:
+        figures.append((f"{word.capitalize()} by asset", ""))
+        figures += [
+            (f"  {name}{' (metered)' * (name in settled.metered)}", euros(sign * share.profit_eur[0]))
+            for name, share in settlement.by_asset.items()
+        ]
+        figures.append(("  Not assigned", euros(sign * settlement.unassigned_eur[0])))
     notes = [SIMULATED_NOTE, *notes] if day.simulated else notes
     title = f"{portfolio.name}: settlement of {day.situation.day.date}"
-    return Recap(title, figures, warnings, notes, day.folder, day.marks)
+    return Recap(title, figures, warnings, notes, day.folder, day.marks, SETTLEMENT_PAGE)
+
+
+def schedule_recap(
+    day: PublishedDay, schedule: Followed, states: States, notes: Sequence[str], warnings: Sequence[str]
+) -> Recap:
+    settlement, figures = schedule.settlement, []
+    for name, share in list(settlement.by_asset.items())[:_MOST_ASSETS]:
+        starts = sum(run.starts for run in runs(settlement.traces[name], states[name]))
+        flows = (("feeds in", share.given_mwh[0]), ("draws", share.drawn_mwh[0]))
+        facts = [f"{verb} {mwh:,.1f} MWh" for verb, mwh in flows if round(mwh, 1)]
+        figures.append((name, ", ".join(facts + [f"{starts} start{'s' * (starts > 1)}"] * bool(starts)) or "off"))
+    figures.append(("Left as imbalance", f"{undelivered_mwh(schedule):,.1f} MWh"))
+    counted = f"It delivers: {', '.join(account_name(market).lower() for market in schedule.counted)}."
+    notes = [*[SIMULATED_NOTE] * day.simulated, counted, *notes]
+    title = f"{schedule.portfolio.name}: schedule for {day.situation.day.date}"
+    return Recap(title, figures, warnings, notes, day.folder, [m for m in day.marks if m != "late"], SCHEDULE_PAGE)
 
 
 def _reliability(settlement: Settlement, label: str) -> list[tuple[str, str]]:

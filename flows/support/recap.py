@@ -15,6 +15,8 @@ class Recap:
     notes: Sequence[str] = ()
     folder: Path | None = None
     marks: Sequence[str] = ()  # of simulated, late, fallback
+    page: str = "report.html"  # in the folder
+    overview: Path | None = None
 
 
 def euros(amount_eur: float) -> str:

@@ -9,7 +9,7 @@ from typing import ParamSpec, TypeVar
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.runtime import flow_run
+from prefect.runtime import deployment, flow_run
 
 from ...deployments.schedules import day_for
 from ...models.errors import BidflowError
@@ -55,6 +55,11 @@ class TaskRuns(Stopwatch):
 def scheduled_for() -> dt.datetime:
     """When the current flow run was meant to start, however late it did. Now, for a run started by hand."""
     return dt.datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), dt.UTC)
+
+
+def is_scheduled() -> bool:
+    """Whether a deployment started the current flow run, so that nobody is waiting for it at a terminal."""
+    return deployment.id is not None
 
 
 def default_day(job: str, portfolio: Portfolio) -> dt.date:

@@ -42,8 +42,10 @@ def show(recap: Recap) -> None:
         console.print(Text(f"... and {len(recap.warnings) - MAX_WARNINGS} more warnings."))
     if recap.folder is not None:
         console.print(Text(f"\nFiles:  {recap.folder}"))
-        if (report := recap.folder / "report.html").is_file():
+        if (report := recap.folder / recap.page).is_file():
             console.print(Text(f"Report: {report}"))
+    if recap.overview is not None:
+        console.print(Text("\n" * (recap.folder is None) + f"Index:  {recap.overview}"))
 
 
 def warn(messages: Iterable[str]) -> None:

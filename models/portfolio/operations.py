@@ -46,6 +46,8 @@ class Operations(Section):
     """The same for the third, on the delivery day: from 09:00 to before its 10:00 gate."""
     rebid_margin_minutes: float = Field(default=12, ge=1, le=60)
     """A re-bid retries late data until this long before its gate."""
+    schedule_delay_minutes: int = Field(default=25, ge=0, le=60)
+    """`serve` makes the schedule this long after each result is due. OMIE's final programmes follow it by 20."""
     settle_time: ClockTime = dt.time(9)
     """When `serve` starts the settlement."""
     settle_after_days: int | None = Field(default=None, ge=1, le=60)

@@ -15,7 +15,7 @@ from filelock import FileLock
 from ...models.auctions import INTRADAY_AUCTIONS
 from ...models.bidding.strategies import STRATEGIES
 from ...models.calendar import ONE_DAY
-from ..outputs.day_files import as_csv, marked, marks_of
+from ..outputs.day_files import ASSET_FIGURES, UNASSIGNED, as_csv, marked, marks_of
 from ..reports.backfill import render_backfill_report
 from ..spreadsheet import inert
 from .month import Backfill
@@ -42,6 +42,7 @@ class Results:
     forecast_errors: pd.DataFrame  # by day and series
     remarks: Counter[str]  # each warning and assumption, and the number of days that have it
     left_out: int  # published days that are out of date
+    by_asset: pd.DataFrame  # the rows of by_asset.csv
 
 
 def publish_results(backfill: Backfill) -> Results:
@@ -51,6 +52,8 @@ def publish_results(backfill: Backfill) -> Results:
         with outputs.locked():
             results = read_results(outputs.root / FOLDER, backfill.setup, backfill.inputs_by_day)
         outputs.publish_file(f"{FOLDER}/results.csv", _as_csv(results.table, backfill.inputs.simulated))
+        marks = marks_of(simulated=backfill.inputs.simulated)
+        outputs.publish_file(f"{FOLDER}/by_asset.csv", as_csv(marked(results.by_asset, marks)))
         report = render_backfill_report(
             backfill.portfolio,
             results.table,
@@ -74,7 +77,7 @@ def left_out_warning(results: Results) -> list[str]:
 
 def read_results(folder: Path, setup: str, inputs_by_day: Mapping[str, str]) -> Results:
     """Every published day that is up to date, whichever run made it."""
-    rows, errors, remarks, left_out = [], [], Counter[str](), 0
+    rows, errors, shares, remarks, left_out = [], [], [], Counter[str](), 0
     yesterday: dict[tuple[str, str], dict[str, Any]] = {}
     for day in sorted({path.name for strategy in STRATEGIES for path in (folder / strategy).glob("????-??-??")}):
         paths = [folder / strategy / day for strategy in STRATEGIES]
@@ -86,6 +89,9 @@ def read_results(folder: Path, setup: str, inputs_by_day: Mapping[str, str]) -> 
         left_out += len(published) - len(current)
         rows += [_row(summary) for summary in current]
         settled = [summary for summary in current if summary["status"] == SETTLED]
+        shares += [
+            share for summary in settled if "by_asset" in summary["settlement"] for share in _asset_rows(summary)
+        ]
         remarks.update(_remarks(settled))
         if settled:  # the strategies share one forecast
             by_series = settled[0]["settlement"]["forecast_errors"]
@@ -95,7 +101,17 @@ def read_results(folder: Path, setup: str, inputs_by_day: Mapping[str, str]) -> 
     days = [row["day"] for row in rows if row["status"] == SETTLED or row["day"] in inputs_by_day]
     rows = [row for row in rows if days and days[0] <= row["day"] <= days[-1]]
     table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys([*_MONEY, *_CASH, *_FIGURES, *_BY_AUCTION], float))
-    return Results(table, pd.DataFrame(errors, columns=_ERROR_COLUMNS), remarks, left_out)
+    by_asset = pd.DataFrame(shares, columns=["day", "strategy", "asset", *ASSET_FIGURES])
+    return Results(table, pd.DataFrame(errors, columns=_ERROR_COLUMNS), remarks, left_out, by_asset)
+
+
+def _asset_rows(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    settlement = summary["settlement"]
+    apart = dict.fromkeys(ASSET_FIGURES, 0.0) | {"profit_eur": settlement["unassigned_eur"]}
+    return [
+        {"day": summary["day"], "strategy": summary["strategy"], "asset": asset, **share}
+        for asset, share in (settlement["by_asset"] | {UNASSIGNED: apart}).items()
+    ]
 
 
 def _remarks(settled: list[dict[str, Any]]) -> list[str]:

@@ -13,10 +13,12 @@ from ...models.assets.base import States
 from ...models.calendar import ONE_DAY
 from ...models.errors import BidflowError
 from ...models.portfolio.schema import Portfolio
+from ...models.settlement.programmes import NO_PROGRAMMES
 from ..config.state_file import Measured, read_state_file
 from ..outputs.publish import Outputs
 from ..outputs.record import PublishedDay
-from ..pipeline.settling import project_end_states
+from ..pipeline.settling import schedule_day
+from .programmes import gather
 
 Source = Literal["initial", "projected", "settled", "measured"]
 
@@ -39,7 +41,12 @@ def initial_start(portfolio: Portfolio) -> StartState:
 
 
 def start_for_bid(
-    outputs: Outputs, portfolio: Portfolio, date: dt.date, known: pd.DataFrame, simulated: bool
+    outputs: Outputs,
+    portfolio: Portfolio,
+    date: dt.date,
+    known: pd.DataFrame,
+    simulated: bool,
+    portfolio_path: Path | None = None,
 ) -> StartState:
     """The settled end of the day before, else where its cleared offers lead, else the portfolio's initial state."""
     initial = initial_start(portfolio)
@@ -58,7 +65,7 @@ def start_for_bid(
             return not_carried("No bid is published for it.") if any(map(Path.is_dir, recent)) else initial
         if before.simulated != simulated:
             return not_carried(f"Its bid is {'simulated' if before.simulated else 'real'}, and this one is not.")
-        return _settled_end(before, portfolio) or _projected_end(outputs, before, portfolio, known)
+        return _settled_end(before, portfolio) or _projected_end(outputs, before, portfolio, portfolio_path, known)
     except BidflowError as error:  # a bid with this warning serves better than none by the gate
         return not_carried(str(error))
 
@@ -99,10 +106,23 @@ def _settled_end(before: PublishedDay, portfolio: Portfolio) -> StartState | Non
     return _fitted(StartState(before.summary["settlement"]["end_state"], "settled", note), portfolio)
 
 
-def _projected_end(outputs: Outputs, before: PublishedDay, portfolio: Portfolio, known: pd.DataFrame) -> StartState:
-    states, warnings = project_end_states(before.gates, start_of_published(outputs, before).states, known)
-    note = f"The day starts from the state that the cleared offers of {before.situation.day.date} lead to."
-    return _fitted(StartState(states, "projected", note, tuple(warnings)), portfolio)
+def _projected_end(
+    outputs: Outputs, before: PublishedDay, portfolio: Portfolio, path: Path | None, known: pd.DataFrame
+) -> StartState:
+    eve, states, warnings = before.situation.day.date, start_of_published(outputs, before).states, []
+    try:
+        programmes = gather(before, portfolio, path).programmes
+    except BidflowError as error:  # the offers at the published prices are nearer than the initial state
+        programmes = NO_PROGRAMMES
+        warnings.append(f"The starting state leaves out the programme files of {eve}. {error}")
+    followed = schedule_day(before.gates, states, known, programmes)
+    warnings += [
+        f"The result of {eve} for the {market} offers is not in, so the starting state leaves them out."
+        for market in followed.pending
+    ]
+    files = f", as {', '.join(followed.cleared.files)} give them" * bool(followed.cleared.files)
+    note = f"The day starts from the state that the cleared offers of {eve} lead to{files}."
+    return _fitted(StartState(followed.settlement.projected_states, "projected", note, tuple(warnings)), portfolio)
 
 
 def _fitted(carried: StartState, portfolio: Portfolio) -> StartState:

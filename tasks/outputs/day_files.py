@@ -19,6 +19,8 @@ from ...models.settlement.settle import Settlement
 from .publish import strict_json
 
 FORMAT_VERSION = 1
+ASSET_FIGURES = ("profit_eur", "given_mwh", "drawn_mwh", "emissions_kg")
+UNASSIGNED = "(not assigned)"  # no asset's name holds a bracket
 _LIBRARIES = ("bidflow", "highspy", "pyomo", "numpy", "pandas", "scipy", "statsmodels", "pvlib", "holidays")
 
 
@@ -82,6 +84,7 @@ def bid_summary(bid: Bid, input_hashes: Mapping[str, str]) -> dict[str, Any]:
         "tail_share": bid.portfolio.risk.tail_share,
         "expected_imbalance_cost_eur": cents(risk.imbalance_cost_eur),
         **_reliability(risk.settlement),
+        **by_asset(risk.settlement),
         "planned_profit_eur": cents(plan.planned_profit_eur),
         "rounding_cost_eur": cents(bid.offers.rounding_cost_eur),
         "gap": float(plan.gap) if math.isfinite(plan.gap) else None,
@@ -113,10 +116,25 @@ def realised_summary(settlement: Settlement, **more_details: Any) -> dict[str, A
             "cash_eur": {account: cents(eur[0]) for account, eur in settlement.cash_eur.items()},
             "emissions_kg": {name: round(float(kg[0]), 3) for name, kg in settlement.emissions_kg.items()},
             **_reliability(settlement),
+            **by_asset(settlement),
             "end_state": settlement.end_states,
             **more_details,
         },
     }
+
+
+def by_asset(settlement: Settlement) -> dict[str, Any]:
+    """Each asset's figures, as means over outcomes. With `unassigned_eur` they add up to the profit, to the cent."""
+    probability = settlement.outcomes.probability
+    shares = {
+        asset: {
+            name: round(float(probability @ getattr(share, name)), 2 if name.endswith("_eur") else 3) + 0.0
+            for name in ASSET_FIGURES
+        }
+        for asset, share in settlement.by_asset.items()
+    }
+    assigned_eur = sum(share["profit_eur"] for share in shares.values())
+    return {"by_asset": shares, "unassigned_eur": cents(cents(probability @ settlement.profit_eur) - assigned_eur)}
 
 
 def without_settlement(summary: Mapping[str, Any]) -> dict[str, Any]:

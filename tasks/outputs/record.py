@@ -12,9 +12,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...models.auctions import DAY_AHEAD, INTRADAY_AUCTIONS, Auction
+from ...models.auctions import AUCTIONS, DAY_AHEAD, INTRADAY_AUCTIONS, Auction
 from ...models.calendar import Day
 from ...models.errors import InputError
 from ...models.markets.rules import BLOCK_COLUMNS, OFFER_COLUMNS
@@ -25,11 +26,17 @@ from .day_files import FORMAT_VERSION, as_parquet, digest_key, marks_of
 from .publish import Outputs, strict_json
 
 NOT_RECORDED = {"sources", "operations", "omie"}  # they shape no offer, and may hold private addresses
+_AWARDED = "record/awarded.json"  # the positions that a re-bid took from programme files
 
 
 def record_files(situation: Situation, offers: Offers) -> dict[str, str | bytes]:
     portfolio = situation.portfolio.model_dump(mode="json", exclude_unset=True, exclude=NOT_RECORDED)
-    return {
+    awarded = [
+        {"auction": auction.number, "unit": unit, "market": market, "mw": mw.tolist()}
+        for auction, earlier in situation.earlier.items()
+        for (unit, market), mw in earlier.awarded.items()
+    ]
+    return ({_AWARDED: strict_json(awarded)} if awarded else {}) | {
         "record/portfolio.json": strict_json(portfolio),
         "record/known.parquet": as_parquet(situation.known, index=True),
         "record/decided.json": strict_json(offers.decided),
@@ -70,7 +77,7 @@ class PublishedDay:
             day = Day(dt.date.fromisoformat(summary["day"]), summary["period_minutes"])
             states, fallback = summary["start_state"], summary["fallback_reason"]
         with _reading(folder, "record/portfolio.json"):
-            portfolio = Portfolio.model_validate_json(files["record/portfolio.json"])
+            portfolio = Portfolio.model_validate(json.loads(files["record/portfolio.json"], object_hook=_with_days))
         with _reading(folder, "record/known.parquet"):
             known = pd.read_parquet(io.BytesIO(files["record/known.parquet"]))
             known = known.asfreq("15min")
@@ -81,6 +88,8 @@ class PublishedDay:
         if digest_key("blocks.csv") in summary:
             with _reading(folder, "blocks.csv"):
                 offers = replace(offers, blocks=_read_offers(files["blocks.csv"], BLOCK_COLUMNS))
+        with _reading(folder, _AWARDED):
+            earlier = _with_awards(earlier, json.loads(files.get(_AWARDED, "[]")))
         return cls(folder, files, summary, Situation(portfolio, day, known, states, fallback, auction, earlier), offers)
 
     @property
@@ -129,6 +138,22 @@ def read_summary(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
         if missing := {"simulated", "fallback", "late", "offers_sha256", "versions"} - set(summary):
             raise KeyError(missing.pop())
     return summary
+
+
+def _with_days(table: dict[str, Any]) -> dict[str, Any]:
+    """An outage that ends on a day lasts through it. Left as text, that day would be read as its first instant."""
+    days = [key for key in ("start", "end") if isinstance(table.get(key), str) and len(table[key]) == len("YYYY-MM-DD")]
+    return table | {key: dt.date.fromisoformat(table[key]) for key in days}
+
+
+def _with_awards(bids: Mapping[Auction, Offers], awards: Sequence[Mapping[str, Any]]) -> dict[Auction, Offers]:
+    awarded = dict(bids)
+    for award in awards:
+        auction = AUCTIONS[award["auction"]]
+        offers = awarded.get(auction) or Offers(bids[DAY_AHEAD].table.iloc[:0])
+        position = {(award["unit"], award["market"]): np.array(award["mw"], dtype=float)}
+        awarded[auction] = replace(offers, awarded=offers.awarded | position)
+    return dict(sorted(awarded.items()))
 
 
 def _read_offers(content: bytes, columns: Sequence[str]) -> pd.DataFrame:

@@ -8,6 +8,8 @@ import numpy as np
 
 from ...models.bidding.bid import Bid
 from ...models.markets.rules import RESERVE_MARKETS
+from ..outputs.day_files import by_asset
+from .by_asset import asset_table
 from .charts import BLUE, INK, RED, chart, mark_thousands
 from .page import Chart, Table, Tile, euros, number, percent
 from .wording import account_name, money_view
@@ -94,6 +96,12 @@ def accounts_table(bid: Bid) -> Table:
     if bid.portfolio.is_consumer:
         caption = f"Running the assets includes contracts, lost load and retail income. {caption}"
     return Table(f"Expected {word} by market", ["", "MWh", "EUR"], rows, caption, strong_rows=[len(rows) - 1])
+
+
+def expected_by_asset(bid: Bid) -> Table:
+    return asset_table(
+        bid.portfolio, by_asset(bid.risk.settlement), f"Expected {money_view(bid.portfolio)[0]} by asset"
+    )
 
 
 def emissions_table(bid: Bid) -> Table | None:

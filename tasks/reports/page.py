@@ -23,7 +23,7 @@ class Banner:
 
     label: str
     text: str
-    tone: Literal["alert", "caution", "info"] = "caution"
+    tone: Literal["alert", "caution", "info", "good"] = "caution"
 
 
 @dataclass(frozen=True)
@@ -105,10 +105,13 @@ def render_page(
     banners: Sequence[Banner] = (),
     tiles: Sequence[Tile] = (),
     sections: Sequence[Section] = (),
+    reload_s: int | None = None,
 ) -> str:
     """Every string is shown as text, whatever it holds."""
     page = _templates().get_template("page.html")
-    return page.render(title=title, subtitle=subtitle, banners=banners, tiles=tiles, sections=sections)
+    return page.render(
+        title=title, subtitle=subtitle, banners=banners, tiles=tiles, sections=sections, reload_s=reload_s
+    )
 
 
 def render_fragment(title: str, template: str, *, wide: bool = False, **values: Any) -> Fragment:

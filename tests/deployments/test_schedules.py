@@ -3,7 +3,15 @@ import datetime as dt
 import pytest
 import yaml
 
-from bidflow.deployments.schedules import ON_DEMAND, Timetable, cron, daily_times, day_for, next_start
+from bidflow.deployments.schedules import (
+    ON_DEMAND,
+    Timetable,
+    cron,
+    daily_times,
+    day_for,
+    last_due_settlement,
+    next_start,
+)
 from bidflow.flows.support import environment
 from bidflow.models.auctions import AUCTIONS
 from bidflow.models.errors import InputError
@@ -15,8 +23,8 @@ PLANT = {"name": "a", "assets": [{"name": "w", "kind": "wind", "capacity_mw": 5,
 
 
 def test_only_a_portfolio_with_a_later_market_is_rebid():
-    assert list(daily_times(validate_portfolio(PLANT))) == ["bid", "settle"]
-    assert list(daily_times(validate_portfolio(PLANT | {"intraday": {}}))) == ["bid", "rebid", "settle"]
+    assert list(daily_times(validate_portfolio(PLANT))) == ["bid", "schedule", "settle"]
+    assert list(daily_times(validate_portfolio(PLANT | {"intraday": {}}))) == ["bid", "rebid", "schedule", "settle"]
 
 
 @pytest.mark.parametrize(
@@ -37,6 +45,8 @@ def test_the_next_start_follows_madrids_clocks(now, start):
         ("bid", "2026-07-10T09:05Z", "2026-07-11"),
         ("bid", "2026-07-10T10:00Z", "2026-07-12"),
         ("rebid", "2026-07-10T12:15Z", "2026-07-11"),
+        ("schedule", "2026-07-10T08:45Z", "2026-07-10"),
+        ("schedule", "2026-07-10T11:25Z", "2026-07-11"),
         ("settle", "2026-07-09T22:30Z", "2026-07-07"),
     ],
 )
@@ -67,8 +77,9 @@ def test_a_settlement_on_late_past_weather_waits_for_it(change, day):
 
 def test_the_work_pool_has_the_jobs_times_and_settings_of_serve():
     pooled = yaml.safe_load((ROOT / "deployments" / "prefect.yaml").read_text())["deployments"]
-    times = daily_times(validate_portfolio(PLANT | {"intraday": {"auctions": [1, 2, 3]}}))
-    served = {job: [(cron(time), "Europe/Madrid")] for job, time in times.items()} | {job: [] for job in ON_DEMAND}
+    times = daily_times(validate_portfolio(PLANT | {"intraday": {"auctions": [1, 2, 3]}, "reserve": {}}))
+    served = {job: [(cron(time), "Europe/Madrid") for time in own] for job, own in times.items()}
+    served |= {job: [] for job in ON_DEMAND}
     assert {
         (job["entrypoint"], job["parameters"].get("auction")): [
             (schedule["cron"], schedule["timezone"]) for schedule in job.get("schedules", [])
@@ -97,6 +108,11 @@ def test_each_auctions_times_follow_madrids_clocks(auction, delivery, start, cut
     times = Timetable.of(portfolio, AUCTIONS[auction], date)
     assert [f"{time:%dT%H:%M}" for time in (times.start, times.cut_off, times.gate)] == [start, cut_off, gate]
     assert day_for(portfolio, AUCTIONS[auction].folder or "bid", times.start) == date
+
+
+@pytest.mark.parametrize(("now", "day"), [("2026-07-10T07:10Z", "2026-07-08"), ("2026-07-10T07:40Z", "2026-07-09")])
+def test_a_settlement_is_overdue_only_once_it_has_had_time_to_run(now, day):
+    assert str(last_due_settlement(validate_portfolio(PLANT), dt.datetime.fromisoformat(now))) == day
 
 
 def test_a_rebid_cannot_be_scheduled_outside_its_auctions_hour():

@@ -45,7 +45,7 @@ def test_a_backfill_publishes_each_day_and_the_results_and_leaves_live_bids_alon
     ]
     names = ("offers.csv", "forecast.csv", "summary.json", "delivery.csv", "report.html")
     expected = {f"stochastic/{day}/{name}" for day in SPAN for name in names}
-    assert set(reference.published()) == expected | {"results.csv", "report.html"}
+    assert set(reference.published()) == expected | {"results.csv", "by_asset.csv", "report.html"}
     assert [reference.summary(day, "stochastic")["periods"] for day in SPAN] == [24, 23, 24, 24]
     assert f"{sum(float(row['realised_profit_eur']) for row in rows):,.0f} EUR" in reference.ran.stdout
     assert "Bids: 4/4" in reference.ran.stderr

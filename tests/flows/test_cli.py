@@ -24,7 +24,7 @@ from support.webhook import webhook
 @pytest.fixture
 def portfolio(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("bidflow.flows.cli.launch.prefect_session", lambda: pytest.fail("Prefect was started"))
+    monkeypatch.setattr("bidflow.flows.server.session.prefect_session", lambda: pytest.fail("Prefect was started"))
     Path("portfolio.toml").write_text(f'name = "plant"\n{PLANT}')
     return Path("portfolio.toml")
 

@@ -93,7 +93,7 @@ def deployments_are_scheduled_and_typed(serve):
     assert f"Prefect UI: http://127.0.0.1:{serve.port}" in serve.output()
     assert "<html" in httpx.get(f"http://127.0.0.1:{serve.port}", follow_redirects=True).text
     jobs = {deployment["entrypoint"].split(".")[-1] for deployment in serve.post("/deployments/filter")}
-    assert jobs == {"bid", "settle", "backfill", "frontier", "compare", "sweep"}
+    assert jobs == {"bid", "schedule", "settle", "backfill", "frontier", "compare", "sweep"}
 
     soon = {"expected_start_time": {"after_": dt.datetime.now(dt.UTC).isoformat()}}
     coming = eventually(lambda: serve.runs(serve.deployment("bid"), **soon), "the scheduler")

@@ -83,13 +83,13 @@ def test_a_run_that_a_kill_left_running_is_crashed_told_and_made_again(desk):
 
 
 def test_old_deployments_are_paused_on_every_page(desk, monkeypatch):
-    old = [desk.served.deployment(job, dt.time(14, 15)).apply() for job in ("rebid", "sweep")]
+    old = [desk.served.deployment(job, [dt.time(14, 15)]).apply() for job in ("rebid", "sweep")]
     monkeypatch.setattr(desk.client, "read_deployments", partial(desk.client.read_deployments, limit=1))
     pause_the_rest(desk.client, [desk.served], own_server=False)
     assert all(desk.client.read_deployment(deployment).paused for deployment in old)
 
 
 def test_a_job_that_is_no_longer_served_is_paused(desk):
-    rebid = desk.served.deployment("rebid", dt.time(14, 15)).apply()
+    rebid = desk.served.deployment("rebid", [dt.time(14, 15)]).apply()
     pause_the_rest(desk.client, [desk.served], own_server=False)
     assert desk.client.read_deployment(rebid).paused and not desk.client.read_deployment(desk.bid).paused

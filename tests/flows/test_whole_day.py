@@ -1,4 +1,4 @@
-"""A day through all three intraday auctions, on simulated series."""
+"""A day through all three intraday auctions and round to the next, on simulated series."""
 
 import datetime as dt
 import functools
@@ -16,7 +16,9 @@ from bidflow.models.simulation.market import simulate_market
 from bidflow.tasks.outputs.publish import read_folder
 from support.commands import run
 from support.live_days import DAY, NEXT_DAY, cleared_mw, madrid
+from support.omie import OMIE, broken_rules, cleared_by_code, programme, reply_to
 from support.portfolios import BATTERY, FARM, FEW_SCENARIOS, GAS, changed
+from support.scripts import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -157,43 +159,89 @@ def test_a_result_that_is_not_in_yet_is_never_guessed(bids):
         api.settle(bids[0], table, rebid=bids[1])
 
 
-def test_the_commands_trade_the_day_and_its_cash_follows_from_the_files(desk):
-    desk.portfolio.write_text(PLANT.replace("[reserve]", ""), encoding="utf-8")
-    desk.write_series(table := series())
-    desk.run("bid")
-    assert "comes first" in desk.run("rebid", "--auction", 2, status=2).stderr
-    for auction in INTRADAY_AUCTIONS:
-        desk.run("rebid", "--auction", auction.number)
-    before = read_folder(desk.day())
-    assert "already bid" in desk.run("rebid", "--auction", 2, status=2).stderr
-    assert read_folder(desk.day()) == before
-    assert run("reproduce", desk.day()).stdout.count("identical") == 4
-
-    desk.write_series(table.assign(**{THIRD_INTRADAY.price: table[THIRD_INTRADAY.price][: madrid(DAY)]}))
-    assert "intraday_3 offers is not in" in desk.run("bid", day=NEXT_DAY).stdout
-    desk.write_series(table)
-    desk.run("settle")
-
-    cash_eur, net_mw = 0, np.zeros(24)
-    for auction in AUCTIONS:
-        price = np.nan_to_num(hourly(table, auction.price))
-        mw = cleared_mw(desk.table(auction.path("offers.csv")), auction.market, price)
-        assert mw.any()
-        cash_eur += mw @ price - 0.5 * bool(auction.number) * np.abs(mw).sum()
-        net_mw += mw
-    delivered_mw = desk.table("delivery.csv").pivot(index="time", columns="asset", values="power_mw")
-    surplus_mw, gas_mw = delivered_mw.sum(axis=1).to_numpy() - net_mw, delivered_mw["gas"].to_numpy()
-    prices = hourly(table, "surplus_price_eur_mwh"), hourly(table, "shortfall_price_eur_mwh")
-    cash_eur += surplus_mw @ np.where(surplus_mw > 0, *prices)
-    cash_eur -= 55 * gas_mw.sum() + 100 * (np.diff(1 * (gas_mw > 0), prepend=0) > 0).sum()
-    assert desk.summary()["realised_profit_eur"] == pytest.approx(cash_eur, abs=0.02)
-
-
 def test_an_auction_that_was_missed_can_be_skipped_but_not_one_that_is_not_traded(desk):
     desk.portfolio.write_text(f'name = "plant"\n[intraday]\nauctions = [1, 3]\n{BATTERY}', encoding="utf-8")
     desk.write_series(series())
     desk.run("bid")
+    assert "comes first" in desk.run("rebid", "--auction", 3, status=2).stderr
     assert "does not trade auction 2" in desk.run("rebid", "--auction", 2, status=2).stderr
     shown = desk.run("rebid", "--auction", 3, "--skip-missed").stdout
     assert "No offers were made for the first intraday auction" in shown and "[LATE]" in shown
     assert "No re-bid was made for the first intraday auction" in desk.run("settle").stdout
+
+
+def test_a_trading_battery_goes_round_the_whole_day_and_its_cash_follows_from_the_files(desk):
+    day, folder = dt.date(2025, 12, 4), desk.folder / "programmes"
+    text = (ROOT / "benchmarks/portfolios/trading-battery.toml").read_text(encoding="utf-8")
+    text += f'[scenarios]\npaths = 6\n{OMIE.replace("plant", "trading-battery")}programmes = "programmes"\n'
+    desk.portfolio.write_text(text, encoding="utf-8")
+    desk.name, command = "trading-battery", functools.partial(desk.run, day=day)
+    table = simulate_market(api.load_portfolio(desk.portfolio), day - dt.timedelta(days=30), day + dt.timedelta(days=1))
+    table, hours = table.drop(columns=table.filter(like="no_result").columns), slice(madrid(day), madrid(day, "23:45"))
+    for auction in INTRADAY_AUCTIONS:  # each has a habit of its own, so that there is something to trade
+        table[auction.price] += (20 * np.sin(np.arange(len(table)) * np.pi / 12 + 2 * auction.number)).round(2)
+    price = {auction: np.nan_to_num(table.loc[hours, auction.price].to_numpy()) for auction in AUCTIONS}
+    index, files = desk.out / desk.name / "index.html", desk.day(day)
+
+    def known_before(auction):
+        later = {each.price: table[each.price][: madrid(day) - pd.Timedelta("15min")] for each in AUCTIONS[auction:]}
+        desk.write_series(table.assign(**later))
+
+    known_before(0)
+    command("bid")
+    assert "placed" not in index.read_text().lower()
+    folder.mkdir()
+    (folder / "reply.xml").write_text(reply_to((files / "omie/day_ahead.xml").read_bytes()))
+    run("status", desk.portfolio, "--out", desk.out)
+    assert "Placed" in index.read_text()
+
+    # The largest sale is only partly accepted.
+    held = cleared_by_code((files / "omie/day_ahead.xml").read_bytes(), price[AUCTIONS[0]])
+    marginal = held["BATV"].argmax()
+    held["BATV"][marginal] -= 7.3
+    (pdbc := desk.folder / "pdbc_AGENT_20251204.1").write_text(programme("pdbc", day, held))
+    sold = {AUCTIONS[0]: sum(held.values())}
+    known_before(1)
+    assert "differs from what was assumed" in command("schedule", "--cleared", pdbc).stdout
+    assert desk.table("cleared.csv", day)[["period", "difference_mw"]].to_numpy().tolist() == [[marginal + 1, -7.3]]
+
+    for auction in INTRADAY_AUCTIONS:
+        known_before(1)  # no intraday price is public yet: the programmes say what cleared
+        command("rebid", "--auction", auction.number)
+        message = (files / auction.path("omie/intraday.xml")).read_bytes()
+        assert broken_rules(message, held, {"BATV": 50, "BATC": -50}) == []
+        change = cleared_by_code(message, price[auction])
+        held, sold[auction] = {code: held[code] + change[code] for code in held}, sum(change.values())
+        assert sold[auction].any()
+        for kind, mw in (("pibci", change), ("pibca", held))[auction.number == 2 :]:
+            (folder / f"{kind}_AGENT_20251204{auction.number:02d}.1").write_text(
+                programme(kind, day, mw, auction.number)
+            )
+    before = read_folder(files)
+    assert "already bid" in command("rebid", "--auction", 2, status=2).stderr
+    assert read_folder(files) == before
+    assert run("reproduce", files).stdout.count("identical") == 4
+
+    command("schedule")
+    planned, net_mw = desk.table("schedule.csv", day), sum(sold.values())
+    assert np.abs(planned["power_mw"] - net_mw).sum() < 0.05 * np.abs(net_mw).sum()
+    metered_mw = planned["power_mw"].to_numpy() * np.where(planned["power_mw"] > 0, 0.9, 1)
+    pd.DataFrame({"time": planned["time"], "battery_mw": metered_mw}).to_csv(desk.folder / "meters.csv", index=False)
+    desk.write_series(table)
+    assert "Metered: battery." in command("settle", "--meters", desk.folder / "meters.csv").stdout
+
+    surplus_mw, on_day = metered_mw - net_mw, table.loc[hours]
+    eur_h = sum(mw @ price[auction] - 0.5 * bool(auction.number) * np.abs(mw).sum() for auction, mw in sold.items())
+    eur_h += surplus_mw @ np.where(surplus_mw > 0, on_day["surplus_price_eur_mwh"], on_day["shortfall_price_eur_mwh"])
+    summary = desk.summary(day)
+    assert summary["realised_profit_eur"] == pytest.approx((eur_h - 4 * metered_mw.clip(0).sum()) / 4, abs=0.02)
+    assert summary["settlement"]["metered_assets"] == ["battery"]
+    assert f"{summary['realised_profit_eur']:,.0f}" in index.read_text()
+
+    level_mwh = 0
+    for mw in metered_mw:
+        level_mwh = np.clip(level_mwh - mw / 4 * (1 / 0.93 if mw > 0 else 0.93), 0, 100)
+    desk.run("bid", day=day + dt.timedelta(days=1))
+    assert level_mwh > 1
+    start = desk.summary(day + dt.timedelta(days=1))["start_state"]
+    assert start["battery"]["energy_mwh"] == pytest.approx(level_mwh, abs=1e-3)

@@ -7,7 +7,7 @@ import typer.main
 
 from bidflow import api
 
-FLOWS = ("bid", "rebid", "settle", "backfill", "fetch", "frontier", "compare", "sweep")
+FLOWS = ("bid", "rebid", "schedule", "settle", "backfill", "fetch", "frontier", "compare", "sweep")
 
 
 def _parameters(function):

@@ -7,6 +7,8 @@ import pytest
 
 from bidflow.models.bidding.strategies import STRATEGIES
 from bidflow.models.errors import CheckError
+from bidflow.tasks.config.portfolio_file import load_portfolio
+from bidflow.tasks.reports.by_asset import backfill_asset_section
 from support.backfills import DAYS, FLEET, Plant, read_csv, without_slow_steps
 
 pytestmark = pytest.mark.slow
@@ -112,6 +114,19 @@ def test_realised_cash_follows_from_offers_delivery_and_prices(fleet, strategy):
 def test_delivery_is_possible_across_midnight(fleet, strategy):
     assert len(delivered(fleet, strategy, MARCH, "gas")) == 24 + 24 + 23
     assert_delivery_is_possible(fleet, strategy, MARCH)
+
+
+def test_the_figures_by_asset_add_up_to_each_days_profit_and_delivery(fleet):
+    shares = read_csv(fleet.backfill / "by_asset.csv")
+    for row in fleet.results():
+        own = [share for share in shares if (share["day"], share["strategy"]) == (row["day"], row["strategy"])]
+        profit_eur, given_mwh, drawn_mwh = (
+            sum(float(share[name]) for share in own) for name in ("profit_eur", "given_mwh", "drawn_mwh")
+        )
+        assert profit_eur == pytest.approx(float(row["realised_profit_eur"]), abs=1e-6)
+        assert given_mwh + drawn_mwh == pytest.approx(float(row["delivered_mwh"]), abs=0.01)
+    section = backfill_asset_section(load_portfolio(fleet.path), fleet.last_results.by_asset, fleet.last_results.table)
+    assert section.blocks[0].rows[-1][1] == f"{fleet.last_results.table['realised_profit_eur'].sum():,.0f}"
 
 
 def test_the_audited_days_put_the_carried_state_to_work(fleet):

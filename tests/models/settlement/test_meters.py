@@ -1,0 +1,49 @@
+import datetime as dt
+import tomllib
+
+import numpy as np
+import pytest
+
+from bidflow.models.calendar import Day
+from bidflow.models.errors import InputError
+from bidflow.models.settlement.meters import check_readings
+from bidflow.tasks.config.portfolio_file import validate_portfolio
+from support.portfolios import PLANT
+
+LOAD = '[[assets]]\nname = "works"\nkind = "load"\npeak_mw = 20\ndemand = { actual = "works_mw" }\n'
+PORTFOLIO = validate_portfolio(tomllib.loads(f'name = "plant"\n{PLANT}{LOAD}'))
+DAY = Day.of(dt.date(2024, 3, 12))
+CYCLE = [-10, -10, -10, 10, 10, 7, *[0] * 18]
+
+
+def check(asset, mw):
+    return check_readings(PORTFOLIO, DAY, PORTFOLIO.initial_states(), {asset: np.broadcast_to(np.array(mw, float), 24)})
+
+
+@pytest.mark.parametrize(
+    ("asset", "mw", "cause"),
+    [
+        ("works", 12, "feeds in 12.00 MW at 00:00, and does so in 24 of 24 periods.*check the sign"),
+        ("works", 0.2, "check the sign"),
+        ("wind", -4, "draws 4.00 MW.*check the sign"),
+        ("wind", 30_000, "the asset's limit is 60 MW. Check its size and unit"),
+        ("battery", -np.array(CYCLE), "With the other sign it fits"),
+        ("battery", 10, "it holds 0 to 40"),
+        ("gas", [20] * 23 + [np.nan], "gas_mw has no values from 2024-03-12 23:00"),
+    ],
+)
+def test_a_meter_that_cannot_be_the_assets_is_refused_with_the_cause(asset, mw, cause):
+    with pytest.raises(InputError, match=cause):
+        check(asset, mw)
+
+
+@pytest.mark.parametrize(
+    ("asset", "mw"), [("gas", -0.4), ("wind", [60.5] * 23 + [-1]), ("battery", CYCLE), ("works", -20)]
+)
+def test_own_use_and_small_excesses_are_ordinary(asset, mw):
+    assert check(asset, mw) == []
+
+
+@pytest.mark.parametrize(("asset", "mw", "doubt"), [("wind", 65, "above the asset's 60"), ("battery", 1, "--state")])
+def test_doubtful_readings_are_used_with_a_warning(asset, mw, doubt):
+    assert doubt in check(asset, mw)[0]
