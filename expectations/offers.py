@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,13 @@ from ..models.markets import rules
 from ..models.markets.reserve import product
 from ..models.portfolio.schema import Portfolio
 from ..models.series import PRICE_TICK
-from .suite import Explain, Suite, Validation
+from . import blocks as groups
+from .offer_rows import Rows
+from .suite import Check, Suite, Validation
 
 _CURVE = ["unit", "market", "side", "period"]
 _NUMBERS = ["period", "step", "price", "quantity_mw"]
-_TOLERANCE = 1e-6
+_PLACE = "Unit {unit!r}, {market} {side}, period {period} ({start}), step {step} ({quantity_mw} MW at {price})"
 
 
 def validate_offers(
@@ -29,91 +31,70 @@ def validate_offers(
     *,
     blocks: pd.DataFrame | None = None,
 ) -> Validation:
-    """Checks the rows of `offers.csv`, which come on top of what is `held`. A table with no rows is valid."""
-    checks = []
-    # Each stage takes the one before it for granted.
-    for stage in (_expect_columns, _expect_fields, partial(_expect_curves, held=held or {})):
-        suite = Suite("offers")
-        stage(suite, offers.reset_index(drop=True), portfolio, day)
-        checks += suite.run().checks
-        if offers.empty or not all(check.passed for check in checks):
-            break
+    """Checks the rows of `offers.csv`, which come on top of what is `held`, and those of `blocks.csv`.
+
+    A table with no rows is valid.
+    """
+    checks = _in_stages(
+        offers,
+        _PLACE,
+        lambda rows: rows.expect_columns("offers", rules.OFFER_COLUMNS),
+        lambda rows: _expect_fields(rows, portfolio, day),
+        lambda rows: _expect_curves(rows, portfolio, day, held or {}),
+    )
+    if blocks is not None and all(check.passed for check in checks):
+        found = _in_stages(
+            blocks,
+            groups.PLACE,
+            lambda rows: rows.expect_columns("blocks", rules.BLOCK_COLUMNS),
+            lambda rows: groups.expect_fields(rows, portfolio, day),
+            lambda rows: groups.expect_groups(rows, offers, portfolio, day),
+        )
+        checks += [replace(check, name=f"{check.name} (blocks.csv)") for check in found]
     return Validation("offers", checks)
 
 
-def _at(rows: pd.DataFrame, fault: str) -> Explain:
-    def explain(faulty: np.ndarray) -> str:
-        row, others = rows.iloc[int(faulty.argmax())], int(faulty.sum()) - 1
-        return (
-            f"Unit {row['unit']!r}, {row['market']} {row['side']}, period {row['period']} ({row['start']}), "
-            f"step {row['step']} ({row['quantity_mw']} MW at {row['price']}): {fault}."
-            + (f" The same holds for {others} more." if others else "")
-        )
-
-    return explain
-
-
-def _expect_columns(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day: Day) -> None:
-    columns = np.array(rules.OFFER_COLUMNS)
-    suite.among(
-        "Every column is there",
-        columns,
-        list(offers.columns),
-        lambda absent: f"The offers have no column {', '.join(columns[absent])}.",
-    )
+def _in_stages(table: pd.DataFrame, place: str, *stages: Callable[[Rows], None]) -> list[Check]:
+    """Each stage takes the one before it for granted."""
+    checks: list[Check] = []
+    for stage in stages:
+        rows = Rows(Suite("offers"), table.reset_index(drop=True), place)
+        stage(rows)
+        checks += rows.suite.run().checks
+        if table.empty or not all(check.passed for check in checks):
+            break
+    return checks
 
 
-def _expect_fields(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day: Day) -> None:
-    suite.among("Units are the portfolio's", offers["unit"], portfolio.units, _at(offers, "there is no such unit"))
+def _expect_fields(rows: Rows, portfolio: Portfolio, day: Day) -> None:
+    offers = rows.table
+    rows.among("Units are the portfolio's", offers["unit"], portfolio.units, "there is no such unit")
     energy = ["day_ahead", *(auction.market for auction in portfolio.intraday_auctions)]
     allowed = [f"{market} {side}" for market in energy for side in ("sell", "buy")]
     if portfolio.reserve:
         allowed += (
             ["reserve_up sell", "reserve_down sell"] if product(portfolio, day) == "up_down" else ["reserve_up sell"]
         )
-    suite.among(
+    rows.among(
         "Markets and sides are the portfolio's",
         offers["market"].astype(str) + " " + offers["side"].astype(str),
         allowed,
-        _at(offers, "the portfolio does not trade there"),
+        "the portfolio does not trade there",
     )
-    numbers = offers[_NUMBERS].apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
-    suite.present(
-        "Numbers are numbers",
-        np.where(np.isfinite(numbers).all(axis=1), 0, np.nan),
-        _at(offers, "a number is blank or infinite"),
-    )
-    suite.among(
-        "Periods and their starts are the day's",
-        offers["period"].astype(str) + " " + offers["start"].astype(str),
-        [f"{period} {label}" for period, label in enumerate(day.labels, 1)],
-        _at(offers, f"that is not one of the {day.periods} periods of {day.date} with its start"),
-    )
+    rows.expect_numbers_and_periods(_NUMBERS, day)
 
 
-def _expect_curves(suite: Suite, offers: pd.DataFrame, portfolio: Portfolio, day: Day, held: rules.Positions) -> None:
-    offers = offers.astype({"price": float, "quantity_mw": float}).sort_values([*_CURVE, "step"], ignore_index=True)
+def _expect_curves(rows: Rows, portfolio: Portfolio, day: Day, held: rules.Positions) -> None:
+    offers = rows.table.astype({"price": float, "quantity_mw": float}).sort_values([*_CURVE, "step"], ignore_index=True)
+    rows = replace(rows, table=offers)
     curves = offers.groupby(_CURVE, sort=False)
-    market, price, quantity_mw = offers["market"], offers["price"], offers["quantity_mw"]
-
-    def expect(name: str, values: Any, low: float | None, high: float | None, fault: str) -> None:
-        limits = (None if low is None else low - _TOLERANCE, None if high is None else high + _TOLERANCE)
-        suite.between(name, values, limits, _at(offers, fault))
+    market, price, expect = offers["market"], offers["price"], rows.between
 
     expect("Steps count from 1", offers["step"] - curves.cumcount(), 1, 1, "the steps do not count 1, 2, 3")
     spare_steps = market.map(rules.MAX_STEPS.get) - curves.cumcount() - 1
     expect("Curves have few enough steps", spare_steps, 0, None, "the market takes fewer steps")
 
-    ticks = quantity_mw / market.map(rules.QUANTITY_TICK_MW.get)
-    expect("Quantities are positive", ticks, 1, None, "the quantity is below the least that can be offered")
-    expect("Quantities are in ticks", ticks - ticks.round(), 0, 0, "quantities are in 0.1 MW, reserve in whole MW")
-    cents = price / PRICE_TICK
-    expect("Prices are in cents", cents - cents.round(), 0, 0, "prices have two decimals")
-    limits = {name: rules.price_limits(name, day.date) for name in rules.MAX_STEPS}
-    lowest, highest = np.array([limits[name] for name in market]).T
-    expect(
-        "Prices are within limits", price - price.clip(lowest, highest), 0, 0, "the price is past the market's limit"
-    )
+    rows.expect_ticks(market, day)
 
     sells = offers["side"] == "sell"
     rise = curves["price"].diff() * np.where(sells, 1, -1)

@@ -73,6 +73,11 @@ def _figures(comparison: Comparison, context: Context) -> list[tuple[str, str]]:
             f"{euros(sign * case.figures.planned_profit_eur)}, gap {case.figures.gap:.2%}",
         )
         for case in comparison.cases
+        if case.arrangement.group != "bid_form"
+    ]
+    figures[:0] = [
+        (f"Expected {word}, {case.arrangement.name}", euros(sign * case.figures.expected_profit_eur))
+        for case in comparison.bid_forms
     ]
     if comparison.stochastic_solution:
         figures.append(("Value of the stochastic solution", euros(comparison.stochastic_solution.eur)))

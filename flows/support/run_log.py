@@ -29,7 +29,8 @@ def describe(result: object) -> str | None:
         case Planned(plan=plan):
             return f"{plan.problem.size:,} variables, solved to a gap of {plan.gap:.2%}"
         case Offers():
-            return f"{len(result.table):,} offer steps passed the checks"
+            blocks = "" if result.blocks is None else f" and {result.block_count} blocks"
+            return f"{len(result.table):,} offer steps{blocks} passed the checks"
         case Risk():
             return f"Expected profit {euros(result.expected_profit_eur)}, VaR {euros(result.var_eur)}"
         case Settlement():

@@ -85,6 +85,8 @@ class _OneGuess:
     def scenarios(self) -> ScenarioSet:
         return self.guess
 
+    price_paths = scenarios
+
     def fresh(self) -> ScenarioSet:
         return self.forecast.fresh()
 

@@ -56,6 +56,8 @@ class _TreeForecast(PathForecast):
     def scenarios(self) -> ScenarioSet:
         return self._scenarios
 
+    price_paths = scenarios
+
 
 class _HistoryForecast(PathForecast):
     """Plans on past days, and is judged on the default paths."""
@@ -70,3 +72,5 @@ class _HistoryForecast(PathForecast):
 
     def scenarios(self) -> ScenarioSet:
         return self._scenarios
+
+    price_paths = scenarios

@@ -35,6 +35,7 @@ REBID_PATHS, REBID_DRAWS = 10, 8
 _FRESH_REBID_PATHS = 25
 _PATHS_PER_NO_RESULT = 6
 _SUMMARY_DRAWS = 1000
+_BLOCK_PATHS = 500
 
 
 def _has_thermal(portfolio: Portfolio) -> bool:
@@ -58,6 +59,8 @@ def path_count(portfolio: Portfolio, day: Day) -> int:
 def fresh_path_count(portfolio: Portfolio, auction: Auction) -> int:
     """The price paths among the fresh scenarios. Each costs a re-plan, unless there is nothing to re-plan."""
     if _is_wind_and_pv_alone(portfolio) and (auction > DAY_AHEAD or not portfolio.needs_rebid):
+        return FRESH_SCENARIOS
+    if portfolio.bids_only_blocks and not portfolio.needs_rebid:  # one re-plan serves each block
         return FRESH_SCENARIOS
     if auction > DAY_AHEAD:
         return _FRESH_REBID_PATHS
@@ -103,6 +106,10 @@ class PathForecast:
         rng, paths = self._generator("fresh"), fresh_path_count(self._portfolio, self._auction)
         drawn = self._as_it_may_happen(self._day_ahead(paths, rng), FRESH_SCENARIOS // paths, rng)
         return self._allowing_no_result(drawn, paths)
+
+    def price_paths(self) -> ScenarioSet:
+        paths = self._day_ahead(_BLOCK_PATHS, self._generator("blocks"))
+        return ScenarioSet(self.day, np.full(len(paths), 1 / len(paths)), {DAY_AHEAD_PRICE: paths}, {})
 
     def given_prices(self, day_ahead_eur_mwh: Floats) -> ScenarioSet:
         prices = np.atleast_2d(day_ahead_eur_mwh)

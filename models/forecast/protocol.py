@@ -50,6 +50,10 @@ class Forecast(Protocol):
         """The one best forecast of every series."""
         ...
 
+    def price_paths(self) -> ScenarioSet:
+        """Day-ahead prices to choose blocks on. That costs no solve a path, so there may be many."""
+        ...
+
     def given_prices(self, day_ahead_eur_mwh: Floats) -> ScenarioSet:
         """What an operator expects after seeing each of these [path, period] auction results.
 

@@ -59,10 +59,14 @@ def price_curve(portfolio: Portfolio, unit: str, scenarios: ScenarioSet, states:
 
 
 def offer(model: DayModel, portfolio: Portfolio, unit: str, curve: Curve) -> list[Any]:
-    """cash = price x sold x hours, with `sold` rising in the price; a purchase is a negative sale"""
+    """cash = price x sold x hours, with `sold` rising in the price; a purchase is a negative sale
+
+    What a group of blocks sells follows the whole day's prices, so it is no curve.
+    """
     day = model.day
     buy_mw, sell_mw = range_mw(portfolio, unit, day)
-    sold = model.variable(f"{unit}:day_ahead", DAY_AHEAD_RESULT, -buy_mw, sell_mw, curve=curve)
+    own = None if unit in portfolio.block_units else curve
+    sold = model.variable(f"{unit}:day_ahead", DAY_AHEAD_RESULT, -buy_mw, sell_mw, curve=own)
     model.add("profit", "day_ahead", lambda t: day.period_h * sold[t], lambda s: s.values[DAY_AHEAD_PRICE])
     return sold
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 SURPLUS, SHORTFALL = -1, 1  # the side of the day-ahead price on which each imbalance price is expected
 _OWN_ASSETS_EUR_MWH = 0.01  # netting alone would let one unit offer another's energy; this breaks the tie
+_OFF_SCHEDULE_EUR_MWH = 500.0  # more than skipping a block's cheap hours could save, and less than lost load costs
 
 
 def _spread(scenarios: ScenarioSet, side: int) -> Floats:
@@ -90,18 +91,20 @@ def balance(
                 lambda t, mw=mw: hours * mw[t],
                 lambda s, side=side: (side * (s.values[bid_in.price] - s.values[DAY_AHEAD_PRICE])).clip(0),
             )
-    if len(blocks) > 1:
-        for unit, unit_blocks in blocks.items():
-            _offer_own_assets(model, settings, unit, unit_blocks, deviation[unit])
+    in_blocks = portfolio.block_units
+    for unit, unit_blocks in blocks.items():
+        if len(blocks) > 1 or unit in in_blocks:
+            eur_mwh = _OFF_SCHEDULE_EUR_MWH if unit in in_blocks else _OWN_ASSETS_EUR_MWH
+            _offer_own_assets(model, settings, unit, unit_blocks, deviation[unit], eur_mwh)
 
 
 def _offer_own_assets(
-    model: DayModel, settings: Imbalance, unit: str, blocks: Sequence[AssetBlock], deviation: list[Any]
+    model: DayModel, settings: Imbalance, unit: str, blocks: Sequence[AssetBlock], deviation: list[Any], eur_mwh: float
 ) -> None:
     knows = REAL_TIME if any(block.asset.uncertain() for block in blocks) else blocks[0].dispatch
     over, under = model.variable(f"{unit}:over", knows), model.variable(f"{unit}:under", knows)
     model.constrain(f"{unit}:own_assets", lambda t: over[t] - under[t] == deviation[t])
-    model.add("penalty", "own_assets", lambda t: _OWN_ASSETS_EUR_MWH * model.day.period_h * (over[t] + under[t]))
+    model.add("penalty", "own_assets", lambda t: eur_mwh * model.day.period_h * (over[t] + under[t]))
     if knows == AFTER_AUCTION and not any(block.draws_mw for block in blocks):
         # This unit's plan knows no weather to answer to, so all that it could sell short is another unit's energy.
         model.add(

@@ -14,7 +14,7 @@ from ..assets.base import Asset, States
 from ..auctions import FIRST_INTRADAY
 from ..markets import day_ahead, imbalance, intraday, reserve
 from ..program.block import AssetBlock, Terms
-from ..program.day_model import STAGES, DayModel
+from ..program.day_model import AFTER_AUCTION, STAGES, DayModel
 from ..program.expansion import Overrides
 from ..program.template import Template
 from ..scenarios.scenario_set import ScenarioSet
@@ -62,12 +62,12 @@ def template_for(portfolio: Portfolio, scenarios: ScenarioSet, states: States, l
 def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leader: dict[str, str]) -> DayModel:
     model = DayModel(scenarios.day)
     terms = reserve.terms(portfolio, scenarios)
-    stages = portfolio.decisions
+    stages, in_blocks = portfolio.decisions, portfolio.block_units
 
-    def terms_for(asset: Asset) -> Terms:
+    def terms_for(asset: Asset, unit: str) -> Terms:
         return Terms(
             STAGES[stages.dispatch],
-            STAGES[stages.commitment],
+            AFTER_AUCTION if unit in in_blocks else STAGES[stages.commitment],
             STAGES[stages.storage_mode],
             terms,
             portfolio.emissions.price_eur_kg,
@@ -83,7 +83,7 @@ def assemble(portfolio: Portfolio, scenarios: ScenarioSet, states: States, leade
             if asset.name in counts:
                 state = states[asset.name]
                 fitted = asset.starting_from(state)
-                blocks[unit].append(AssetBlock(model, terms_for(asset), fitted, state, counts[asset.name]))
+                blocks[unit].append(AssetBlock(model, terms_for(asset, unit), fitted, state, counts[asset.name]))
                 fitted.plan(blocks[unit][-1])
                 day_ahead.tax(model, fitted, blocks[unit][-1])
         curve = day_ahead.price_curve(portfolio, unit, scenarios, states)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import get_args
 
@@ -13,13 +13,16 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..auctions import AUCTIONS, DAY_AHEAD, FIRST_INTRADAY, Auction
+from ..calendar import Day
 from ..errors import MissingDataError
 from ..markets import day_ahead, imbalance, intraday, reserve, tails
+from ..markets.blocks import group_of, surplus_eur_h, winner
 from ..markets.curves import Rise, cleared_mw, cut_to_ticks
-from ..markets.rules import OFFER_COLUMNS, PRICE_SERIES, RESERVE_MARKETS, Market, Positions
+from ..markets.rules import BLOCK_COLUMNS, OFFER_COLUMNS, PRICE_SERIES, RESERVE_MARKETS, Market, Positions
 from ..portfolio.schema import Portfolio
 from ..section import Pollutant
 from ..series import DAY_AHEAD_PRICE, PRICE_TICK, SURPLUS_PRICE
+from .groups import Group
 from .plan import Plan
 
 Shape = tuple[float, list[Rise]]
@@ -46,12 +49,27 @@ class Offers:
                 )
             return np.zeros_like(values[DAY_AHEAD_PRICE])
         void = next((values.get(auction.no_result, 0) for auction in AUCTIONS if auction.market == market), 0)
-        return cleared_mw(self.table, unit, market, values[PRICE_SERIES[market]]) * (1 - void) + 0.0
+        prices = values[PRICE_SERIES[market]]
+        sold_mw = cleared_mw(self.table, unit, market, prices)
+        if market == "day_ahead" and self.blocks is not None:
+            block_mw = group_of(self.blocks, unit, prices.shape[1])[1]
+            sold_mw = (sold_mw + np.pad(block_mw, ((1, 0), (0, 0)))[self.cleared_block(unit, prices)]).round(6)
+        return sold_mw * (1 - void) + 0.0
+
+    def cleared_block(self, unit: str, prices: Floats) -> Ints:
+        """Which of the unit's blocks clears at each [scenario, period] day-ahead result; 0 where none does."""
+        assert self.blocks is not None
+        margin_eur_mwh = self.decided.get(MARGIN_KEY, [0.0])[0]
+        return winner(surplus_eur_h(*group_of(self.blocks, unit, prices.shape[1]), prices, margin_eur_mwh))
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """By the name of its file."""
         return {"offers.csv": self.table} | ({} if self.blocks is None else {"blocks.csv": self.blocks})
+
+    @property
+    def block_count(self) -> int:
+        return 0 if self.blocks is None else len(self.blocks.drop_duplicates(["unit", "block"]))
 
     @property
     def steer_eur_kg(self) -> float:
@@ -60,13 +78,21 @@ class Offers:
     @property
     def held(self) -> dict[str, Sequence[float]]:
         """The model's variables among the decisions."""
-        return {name: values for name, values in self.decided.items() if name != STEER_KEY}
+        return {name: values for name, values in self.decided.items() if name not in (STEER_KEY, MARGIN_KEY)}
 
 
 def make_offers(
-    plan: Plan, any_price: bool = False, *, steer_eur_kg: float = 0.0, held: Positions | None = None
+    plan: Plan,
+    any_price: bool = False,
+    *,
+    steer_eur_kg: float = 0.0,
+    held: Positions | None = None,
+    groups: Sequence[Group] = (),
 ) -> Offers:
-    """The offers for the plan's auction, on top of what is `held`. With `any_price`, its quantities take any price."""
+    """The offers for the plan's auction, on top of what is `held`. With `any_price`, its quantities take any price.
+
+    A morning's plan for units that bid blocks comes with the `groups` that it was made around.
+    """
     portfolio, scenarios, day = plan.portfolio, plan.scenarios, plan.scenarios.day
     auction, firm = intraday.open_auction(portfolio, scenarios), scenarios.auction > DAY_AHEAD
     terms = reserve.terms(portfolio, scenarios) if scenarios.auction <= FIRST_INTRADAY else None
@@ -74,8 +100,12 @@ def make_offers(
     for unit in portfolio.units:
         own = dict(held or {(unit, "day_ahead"): plan.value(f"{unit}:day_ahead")[typical[0]]})
         curves: dict[Market, tuple[Iterator[Shape], tuple[Floats, Floats]]] = {}
-        if not firm:
-            curves["day_ahead"] = _day_ahead(plan, unit, any_price, steer_eur_kg), _day_ahead_span_mw(plan, unit)
+        if not firm and unit in portfolio.block_units:
+            least_mw = next(group.least.total_mw for group in groups if group.unit == unit)
+            curves["day_ahead"] = ((mw, []) for mw in least_mw), day_ahead.range_mw(portfolio, unit, day)
+        elif not firm:
+            span_mw = _day_ahead_span_mw(plan, unit, groups)
+            curves["day_ahead"] = _day_ahead(plan, unit, any_price, steer_eur_kg), span_mw
         for market in terms.markets if terms else ():
             among = np.arange(len(scenarios)) if terms and terms.product == "spinning" else typical
             most_mw = _reserve_span_mw(plan, unit, market, typical)
@@ -95,10 +125,26 @@ def make_offers(
     kinds = {"period": int, "step": int, "price": float, "quantity_mw": float}
     table = pd.DataFrame(rows, columns=list(OFFER_COLUMNS)).astype(kinds)
     decided = _decided(plan) | ({STEER_KEY: [steer_eur_kg]} if steer_eur_kg else {})
-    return Offers(table, decided, rounding_cost_eur(plan, table, firm))
+    offers = Offers(table, decided)
+    if portfolio.day_ahead.blocks and not firm:
+        decided[MARGIN_KEY] = [portfolio.day_ahead.block_margin_eur_mwh]
+        offers = Offers(table, decided, blocks=_block_table(groups, day))
+    return replace(offers, rounding_cost_eur=_rounding_cost_eur(plan, offers, firm))
 
 
-def _day_ahead_span_mw(plan: Plan, unit: str) -> tuple[Floats, Floats]:
+def _block_table(groups: Sequence[Group], day: Day) -> pd.DataFrame:
+    """The market takes no quantity of zero, so a block has rows only for the periods in which it sells."""
+    rows = [
+        (group.unit, "sell", number, block.eur_mwh, t + 1, day.labels[t], block.mw[t])
+        for group in groups
+        for number, block in enumerate(group.blocks, 1)
+        for t in np.flatnonzero(block.mw)
+    ]
+    kinds = {"block": int, "price": float, "period": int, "quantity_mw": float}
+    return pd.DataFrame(rows, columns=list(BLOCK_COLUMNS)).astype(kinds)
+
+
+def _day_ahead_span_mw(plan: Plan, unit: str, groups: Sequence[Group]) -> tuple[Floats, Floats]:
     """The most that a curve may buy and sell in each period, so that no mix of prices clears more than can be done."""
     portfolio = plan.portfolio
     buy_mw, sell_mw = day_ahead.range_mw(portfolio, unit, plan.scenarios.day)
@@ -110,8 +156,12 @@ def _day_ahead_span_mw(plan: Plan, unit: str) -> tuple[Floats, Floats]:
     ):
         if limit_mw is not None:  # the units share what the plan leaves of the connection
             furthest_mw = (sign * sold_mw).max(axis=1)
+            for group in groups:
+                furthest_mw[list(portfolio.units).index(group.unit)] = sign * (
+                    group.most_mw if sign > 0 else group.least.total_mw
+                )
             room_mw = (limit_mw + np.min(sign * away_mw, axis=0) - furthest_mw.sum(axis=0)).clip(0)
-            own_mw = furthest_mw[list(portfolio.units).index(unit)] + room_mw / len(sold_mw)
+            own_mw = furthest_mw[list(portfolio.units).index(unit)] + room_mw / (len(sold_mw) - len(groups))
             np.minimum(most_mw, own_mw.clip(0), out=most_mw)
     return buy_mw, sell_mw
 
@@ -257,7 +307,7 @@ def _decided(plan: Plan) -> dict[str, list[float]]:
     return decided
 
 
-def rounding_cost_eur(plan: Plan, table: pd.DataFrame, firm: bool) -> float:
+def _rounding_cost_eur(plan: Plan, offers: Offers, firm: bool) -> float:
     """The planned profit lost when the cut offers clear instead of the model's quantities, with dispatch unchanged."""
     portfolio, scenarios = plan.portfolio, plan.scenarios
     prices, lost_eur = scenarios.values[DAY_AHEAD_PRICE], np.zeros((len(scenarios), scenarios.day.periods))
@@ -267,7 +317,7 @@ def rounding_cost_eur(plan: Plan, table: pd.DataFrame, firm: bool) -> float:
     )
     for group in [] if firm else portfolio.balance_groups:
         unsold_mw = sum(
-            plan.value(f"{unit}:day_ahead") - cleared_mw(table, unit, "day_ahead", prices) for unit in group
+            plan.value(f"{unit}:day_ahead") - offers.cleared_mw(unit, "day_ahead", scenarios.values) for unit in group
         )
         planned_mw = plan.value(f"{group[0]}:surplus") - plan.value(f"{group[0]}:shortfall")
         before, after = (mw * np.where(mw > 0, surplus, shortfall) for mw in (planned_mw, planned_mw + unsold_mw))
@@ -281,6 +331,7 @@ def rounding_cost_eur(plan: Plan, table: pd.DataFrame, firm: bool) -> float:
 
 
 STEER_KEY = "emissions:steer_eur_kg"  # its name among the decisions taken before the auction
+MARGIN_KEY = "day_ahead:block_margin_eur_mwh"  # likewise, so that published blocks clear without their portfolio
 
 
 def steered(portfolio: Portfolio, steer_eur_kg: float) -> Portfolio:

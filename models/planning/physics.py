@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def recheck_plan(plan: Plan) -> None:
     portfolio, day = plan.portfolio, plan.scenarios.day
     faults = [*_asset_faults(portfolio, day, plan.states, plan.traces), *_market_faults(plan)]
-    _refuse("plan", day, [*faults, *connection_faults(portfolio, plan.traces)])
+    refuse("plan", day, [*faults, *connection_faults(portfolio, plan.traces)])
 
 
 def connection_faults(portfolio: Portfolio, traces: Mapping[str, Trace]) -> Iterator[str]:
@@ -30,10 +30,10 @@ def connection_faults(portfolio: Portfolio, traces: Mapping[str, Trace]) -> Iter
 
 
 def recheck_delivery(portfolio: Portfolio, day: Day, states: States, traces: Mapping[str, Trace]) -> None:
-    _refuse("delivery", day, _asset_faults(portfolio, day, states, traces))
+    refuse("delivery", day, _asset_faults(portfolio, day, states, traces))
 
 
-def _refuse(what: str, day: Day, faults: Iterable[str]) -> None:
+def refuse(what: str, day: Day, faults: Iterable[str]) -> None:
     if found := list(faults):
         raise CheckError(
             f"The {what} for {day.date} breaks a physical limit, so it is not published: {'; '.join(found[:5])}."

@@ -18,6 +18,12 @@ class DayAhead(Section):
     price_forecasts: tuple[Annotated[str, Field(min_length=1)], ...] = Field(default=(), max_length=10)
     """Series that hold your own or a vendor's forecast of the day-ahead price, in EUR/MWh, as known at the gate. Each
     joins bidflow's predictors, weighted by its record. With too short a record, it is the centre."""
+    blocks: bool = False
+    """Each unit made only of thermal assets bids an exclusive group of up to five whole-day blocks, in `blocks.csv`.
+    Other units keep their curves. For delivery from 2025-03-19."""
+    block_margin_eur_mwh: float = Field(default=0, ge=0, le=1000)
+    """A block is taken to clear only when its mean market price is this far above its own, since the market may
+    reject a profitable block. The choice of blocks, the risk figures and settlement all count on it."""
 
 
 class AssumedSpread(Section):

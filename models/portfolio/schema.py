@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from ..assets.base import Asset, Site, States, Uncertain
 from ..assets.battery import Battery
 from ..assets.kinds import AnyAsset
+from ..assets.thermal.unit import Thermal
 from ..auctions import AUCTIONS, DAY_AHEAD, FIRST_INTRADAY, RESERVE_GATE_TIME, Auction
 from ..section import Name, Section
 from ..series import GAS_PRICE, NATIONAL_FORECASTS, SHORTFALL_PRICE, SURPLUS_PRICE
@@ -75,6 +76,8 @@ class Portfolio(Section):
             if name in self._finer_series()
         ]
         faults += self.omie.faults(self.units) if self.omie else []
+        if self.day_ahead.blocks and self.frontier.daily_bid:
+            faults.append("frontier.daily_bid chooses among curves: leave it out, or set day_ahead.blocks = false")
         if sum(isinstance(asset, Battery) and not asset.buys for asset in self.assets) > 1:
             faults.append("only one battery may leave the market out of charge_from; describe them as one")
         if faults:
@@ -106,6 +109,16 @@ class Portfolio(Section):
         for asset in self.assets:
             units.setdefault(asset.unit or self.name, []).append(asset)
         return units
+
+    @property
+    def block_units(self) -> list[str]:
+        """The units that bid an exclusive group in place of a day-ahead curve."""
+        units = self.units.items() if self.day_ahead.blocks else ()
+        return [unit for unit, assets in units if all(isinstance(asset, Thermal) for asset in assets)]
+
+    @property
+    def bids_only_blocks(self) -> bool:
+        return len(self.block_units) == len(self.units)
 
     @property
     def balance_groups(self) -> list[list[str]]:

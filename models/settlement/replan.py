@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ from ..series import DAY_AHEAD_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 
 _PROFIT = Goal({"profit": 1.0})
 _SOLVER_SLACK = 1e-5
+_ROUNDING_MW = 0.2  # what the market's ticks may leave between a sale and a schedule
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,15 @@ def hoping_for_repair(portfolio: Portfolio, expected: ScenarioSet, auction: Auct
     return replace(expected, values={**expected.values, **nearer})
 
 
+def keeps_schedules(plan: Plan, slack_mw: float = _ROUNDING_MW) -> bool:
+    """Whether every unit that bids blocks makes what it has sold."""
+    return all(plan.value(name).max() <= slack_mw + _SOLVER_SLACK for name in _off_schedule(plan.portfolio))
+
+
+def _off_schedule(portfolio: Portfolio) -> list[str]:
+    return [f"{unit}:{side}" for unit in portfolio.block_units for side in ("over", "under")]
+
+
 class CommittedPlanner:
     """Solves with the decisions taken before the auction held, and lets go only of those that the state rules out."""
 
@@ -93,7 +104,7 @@ class CommittedPlanner:
         else:
             self._planner.retarget(scenarios, overrides)
         try:
-            return self._planner.solve(goal, prove=prove)
+            plan = self._planner.solve(goal, prove=prove)
         except Infeasible:
             kept = {name: bounds for name, bounds in self._decided.items() if self._planner.is_binding(name)}
             if len(kept) == len(self._decided):
@@ -103,6 +114,16 @@ class CommittedPlanner:
                 "The commitment fixed before the auction cannot be kept from this state, and was planned again."
             )
             return self.solve(scenarios, positions, goal, also, prove=prove)
+        if self._portfolio.is_consumer and self._portfolio.grid.max_import_mw is not None:
+            return plan  # a load behind a full connection may need a machine that has sold nothing
+        for slack_mw in (0.0, _ROUNDING_MW):  # a schedule that can be kept is kept, whatever leaving it would save
+            if keeps_schedules(plan, slack_mw):
+                break
+            bounds = dict.fromkeys(_off_schedule(self._portfolio), (0.0, slack_mw))
+            self._planner.retarget(scenarios, overrides | bounds)
+            with suppress(Infeasible):
+                return self._planner.solve(goal, prove=prove)
+        return plan
 
 
 def replan(
@@ -129,6 +150,7 @@ def replan(
     traces: list[dict[str, Trace]] = []
     held: list[Positions] = []
     kept = []
+    on_schedule: dict[bytes, Plan] = {}  # by what was sold: a plan that only keeps schedules holds at any prices
     for path, rows in enumerate(np.arange(len(expected)).reshape(paths, -1)):
         scenarios, positions = expected.take(rows), {key: mw[path] for key, mw in sold.items()}
         if open_markets:
@@ -136,7 +158,10 @@ def replan(
             positions |= {
                 (unit, market): _offered_mw(plan, unit, market) for unit in portfolio.units for market in open_markets
             }
-        plan = planner.solve(scenarios, positions, _PROFIT, mornings[path] if mornings else None, prove=False)
+        sales, morning = np.array(list(positions.values())).tobytes(), mornings[path] if mornings else None
+        plan = on_schedule.get(sales) or planner.solve(scenarios, positions, _PROFIT, morning, prove=False)
+        if portfolio.bids_only_blocks and not morning and keeps_schedules(plan):
+            on_schedule[sales] = plan
         kept += [dispatch_until(plan, keep_until)] if keep_until else []
         for unit, market in positions:
             if market in RESERVE_MARKETS:

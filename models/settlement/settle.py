@@ -17,6 +17,7 @@ from ..auctions import DAY_AHEAD, FIRST_INTRADAY, THIRD_INTRADAY, Auction
 from ..calendar import Day
 from ..forecast.protocol import Forecast
 from ..markets import reserve
+from ..markets.blocks import rejection_note
 from ..markets.day_ahead import TAX_ACCOUNT
 from ..markets.rules import RESERVE_MARKETS, Market, Positions
 from ..planning.offers import Offers
@@ -112,6 +113,8 @@ def settle(
     for asset, power_mw in (metered or {}).items():
         operators[asset].take_readings(power_mw[None, :].copy())
     positions, notes = held | sold, list(dict.fromkeys(run.notes))
+    if any((unit, "day_ahead") not in bids[DAY_AHEAD].awarded for unit in portfolio.block_units):
+        notes.append(rejection_note(portfolio))
     unbacked = unbacked_mw(portfolio, day, positions, held, traces, calls)
     if any(mw.any() for mw in unbacked.values()):
         notes.append(

@@ -8,15 +8,15 @@ from ..assets.base import Asset
 from ..assets.battery import Battery
 from ..assets.thermal.unit import Thermal
 from ..portfolio.schema import Portfolio
-from .variants import with_assets, with_keys
+from .variants import in_blocks, on_profit_alone, with_assets, with_keys
 
-Group = Literal["coordination", "markets"]
+Group = Literal["coordination", "markets", "bid_form"]
 
 
 @dataclass(frozen=True)
 class Arrangement:
     name: str
-    group: Group  # how the assets bid together, or what the joint bid has to do without
+    group: Group  # how the assets bid together, what the joint bid has to do without, or what form the bids take
     meaning: str
     portfolio: Portfolio
     loosens: tuple[str, ...] = ()  # the arrangements whose every plan is open to this one too
@@ -28,6 +28,16 @@ def arrangements(portfolio: Portfolio) -> list[Arrangement]:
     tighter = [*_coordination(portfolio), *_markets(joint)]
     meaning = "One curve for all assets, and one imbalance"
     return [*tighter, Arrangement("joint", "coordination", meaning, joint, tuple(case.name for case in tighter))]
+
+
+def bid_forms(portfolio: Portfolio) -> list[Arrangement]:
+    """The portfolio in its own units, with curves and then with blocks, if it bids any."""
+    plain = on_profit_alone(portfolio)
+    forms = [
+        Arrangement("curves", "bid_form", "A curve for every unit", plain),
+        Arrangement("blocks", "bid_form", "An exclusive group for each thermal unit", in_blocks(plain, True)),
+    ]
+    return forms if portfolio.block_units else []
 
 
 def _in_units(portfolio: Portfolio, unit_of_kind: dict[str, str], *, netted: bool) -> Portfolio:

@@ -10,15 +10,17 @@ from ..auctions import DAY_AHEAD
 from ..bidding.risk import measure_risk
 from ..forecast.protocol import Forecast
 from ..markets import day_ahead
+from ..markets.blocks import rejection_note
 from ..planning.offers import make_offers
 from ..planning.physics import recheck_plan
 from ..planning.plan import Infeasible, Plan, Planner
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
-from .arrangements import Arrangement, arrangements
+from .arrangements import Arrangement, arrangements, bid_forms
+from .daily import Planned, best_plan, plan_blocks
 from .figures import Figures
 from .information import Worth, gain, mean_value_plan, value_of_perfect_information
-from .variants import on_profit_alone, weight_notes, with_keys
+from .variants import in_blocks, on_profit_alone, weight_notes, with_keys
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Case:
 
 @dataclass(frozen=True)
 class Comparison:
-    cases: Sequence[Case]  # from `separate` to `joint`, then the market cases
+    cases: Sequence[Case]  # from `separate` to `joint`, then the market cases, then any curves and blocks
     stochastic_solution: Worth | None
     perfect_information: Worth
     warnings: Sequence[str]
@@ -39,6 +41,10 @@ class Comparison:
     @property
     def joint(self) -> Case:
         return next(case for case in self.cases if case.arrangement.name == "joint")
+
+    @property
+    def bid_forms(self) -> list[Case]:
+        return [case for case in self.cases if case.arrangement.group == "bid_form"]
 
 
 def comparable(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> list[Arrangement]:
@@ -85,7 +91,7 @@ def _no_worse_than(tighter: Plan | None, planner: Planner) -> Plan:
 
 def step_count(portfolio: Portfolio) -> int:
     """How often `compare_arrangements` advances."""
-    return 2 * len(arrangements(portfolio)) + 2
+    return 2 * len(arrangements(portfolio)) + len(bid_forms(portfolio)) + 2
 
 
 def compare_arrangements(
@@ -103,22 +109,36 @@ def compare_arrangements(
     for case in sorted(every, key=lambda case: case.group):
         if plan := plans.get(case.name):
             if id(plan) not in measured:
-                recheck_plan(plan)
-                measured[id(plan)] = Figures.of(
-                    plan, measure_risk(case.portfolio, {DAY_AHEAD: make_offers(plan)}, states, forecast)
-                )
+                measured[id(plan)] = _measured(Planned(plan), forecast)
             cases.append(Case(case, measured[id(plan)], None if plan is joint else gain(joint, plan)))
         advance()
     information = value_of_perfect_information(joint)
     advance()
 
     warnings = _warnings(every, plans)
+    for form in bid_forms(portfolio):
+        if form.portfolio.block_units:
+            planned = plan_blocks(forecast.price_paths(), form.portfolio, scenarios, states)
+        else:  # one unit's curve is the joint one
+            planned = Planned(joint) if len(portfolio.units) == 1 else best_plan(form.portfolio, scenarios, states)
+        cases.append(Case(form, measured.get(id(planned.plan)) or _measured(planned, forecast), None))
+        warnings += [f"{form.name}: {warning}" for warning in (*planned.warnings, *planned.plan.warnings)]
+        advance()
     if mean_value is None:
         warnings.append("A bid for the mean day cannot meet the portfolio's limits, so it has no value to compare.")
-    notes = weight_notes(portfolio)
+    notes = weight_notes(in_blocks(portfolio, False))
+    if portfolio.block_units:
+        notes += ["Every arrangement but blocks bids curves.", rejection_note(portfolio)]
     if plans.get("separate") is joint:
         notes.append("The portfolio has one technology, so separate, netted and joint are the same bid.")
     return Comparison(cases, mean_value and gain(joint, mean_value), information, warnings, notes)
+
+
+def _measured(planned: Planned, forecast: Forecast) -> Figures:
+    plan = planned.plan
+    recheck_plan(plan)
+    offers = make_offers(plan, groups=planned.groups)
+    return Figures.of(plan, measure_risk(plan.portfolio, {DAY_AHEAD: offers}, plan.states, forecast))
 
 
 def _warnings(cases: Sequence[Arrangement], plans: Mapping[str, Plan]) -> list[str]:

@@ -1,9 +1,11 @@
 """The plan behind the daily bid: the best one, or the point that the portfolio chooses from a front."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..assets.base import States
 from ..bidding.risk import Risk
+from ..planning.groups import Group, choose_groups, plan_around
 from ..planning.plan import Plan, Planner, optimise
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
@@ -22,6 +24,7 @@ class Planned:
     emission_cap_kg: float | None = None
     steer_eur_kg: float = 0.0
     judged_as: Portfolio | None = None  # a study measures risk with its own weights
+    groups: Sequence[Group] = ()
 
     def risk_warnings(self, risk: Risk) -> list[str]:
         cap_kg = self.emission_cap_kg
@@ -42,6 +45,12 @@ def chosen_from(front: Front, plan: Plan | None = None) -> Planned:
 
 def best_plan(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> Planned:
     return Planned(optimise(portfolio, scenarios, states))
+
+
+def plan_blocks(paths: ScenarioSet, portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> Planned:
+    """Chooses the groups on the price `paths`, then plans everything else around what they clear."""
+    groups, warnings = choose_groups(portfolio, scenarios, paths, states)
+    return Planned(plan_around(groups, portfolio, scenarios, states), tuple(warnings), groups=groups)
 
 
 def plan_day(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> Planned:

@@ -26,13 +26,14 @@ from ...models.forecast.protocol import Forecast
 from ...models.inputs.gate import Known, known_at_gate
 from ...models.inputs.needs import series_needs
 from ...models.inputs.results import known_results
+from ...models.markets.blocks import require_groups
 from ...models.markets.rules import Positions
 from ...models.planning.offers import Offers, make_offers
 from ...models.planning.physics import recheck_plan
 from ...models.portfolio.schema import Portfolio
 from ...models.scenarios.scenario_set import ScenarioSet
 from ...models.settlement.settle import cleared
-from ...models.studies.daily import Planned, best_plan, plan_day
+from ...models.studies.daily import Planned, best_plan, plan_blocks, plan_day
 from .stopwatch import Step, Stopwatch
 
 MAX_FALLBACK_AGE_DAYS = 7
@@ -98,6 +99,7 @@ def checked_inputs(
     known: Known, portfolio: Portfolio, day: Day, findings: Findings, auction: Auction, *, for_fallback: bool = False
 ) -> pd.DataFrame:
     """A fallback puts up with late data, never with wrong data."""
+    require_groups(portfolio, day)
     findings.warnings += known.warnings
     validation = validate_inputs(known.table, portfolio, day, auction, old_faults=known.old_faults)
     if for_fallback:
@@ -123,6 +125,8 @@ def make_bid(
     if held:
         around = partial(plan_rebid, situation.earlier[DAY_AHEAD], held, situation.results, way.forecast)
         choose = lambda *given: Planned(around(*given))  # noqa: E731
+    elif portfolio.day_ahead.blocks and choose is plan_day:
+        choose = partial(plan_blocks, run(Step.SAMPLE, way.forecast.price_paths))
     elif way.any_price:  # a bid on one outcome has no front to choose from
         choose = best_plan
 
@@ -193,7 +197,7 @@ def _checked_offers(planned: Planned, findings: Findings, any_price: bool, held:
     """Checks the market's rules, and the physics of the plan behind the offers."""
     plan = planned.plan
     findings.warnings += planned.warnings
-    offers = make_offers(plan, any_price, steer_eur_kg=planned.steer_eur_kg, held=held)
+    offers = make_offers(plan, any_price, steer_eur_kg=planned.steer_eur_kg, held=held, groups=planned.groups)
     findings.require(validate_offers(offers.table, plan.portfolio, plan.scenarios.day, held, blocks=offers.blocks))
     recheck_plan(plan)
     return offers

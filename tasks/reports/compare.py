@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...models.markets.blocks import rejection_note
 from ...models.portfolio.schema import Portfolio
 from ...models.studies.comparison import Case, Comparison
 from ..outputs.study_files import Context
@@ -24,6 +25,9 @@ def render_compare_report(comparison: Comparison, context: Context) -> str:
     together = [case for case in comparison.cases if case.arrangement.group == "coordination"]
     markets = [case for case in comparison.cases if case.arrangement.group == "markets"]
     sections = [Section("Bidding together", [_gain_chart(together, joint), _table(together, portfolio)])]
+    if comparison.bid_forms:
+        table = _form_table(comparison.bid_forms, portfolio)
+        sections.insert(0, Section("Blocks against curves", [table], rejection_note(portfolio)))
     if markets:
         blocks = [_gain_chart(markets, joint), _table([*markets, joint], portfolio)]
         sections.append(Section("What each market and store adds", blocks))
@@ -41,6 +45,9 @@ def render_compare_report(comparison: Comparison, context: Context) -> str:
 def _tiles(comparison: Comparison, portfolio: Portfolio) -> list[Tile]:
     (word, sign), joint, first = money_view(portfolio), comparison.joint.figures, comparison.cases[0]
     tiles = [Tile(f"Joint expected {word}", euros(sign * joint.expected_profit_eur), "On fresh scenarios")]
+    if comparison.bid_forms:
+        curves_eur, blocks_eur = (case.figures.expected_profit_eur for case in comparison.bid_forms)
+        tiles.insert(0, Tile("Blocks gain over curves", euros(blocks_eur - curves_eur), "Expected, on fresh scenarios"))
     if gain := first.joint_gain:
         share = gain.eur / max(abs(first.figures.planned_profit_eur), 1.0)
         expected_eur = joint.expected_profit_eur - first.figures.expected_profit_eur
@@ -101,6 +108,21 @@ def _table(cases: Sequence[Case], portfolio: Portfolio) -> Table:
         strong_rows=[len(rows) - 1],
         wide=True,
     )
+
+
+def _form_table(cases: Sequence[Case], portfolio: Portfolio) -> Table:
+    word, sign = money_view(portfolio)
+    rows = []
+    for case in cases:
+        its = case.figures
+        signed = its.expected_profit_eur, its.var_eur, its.cvar_eur, its.planned_profit_eur
+        rows.append([case.arrangement.name, *(number(sign * eur) for eur in signed), number(its.imbalance_cost_eur)])
+    caption = (
+        "Both keep the portfolio's own units. Judge them by the expected figure: a curve is fitted to the optimiser's "
+        "few scenarios, and on others it clears each period alone, in pieces that a plant may not be able to run."
+    )
+    columns = ["Bid", f"Expected {word}", "VaR", "CVaR", f"Planned {word}", "Imbalance cost"]
+    return Table("In EUR", columns, rows, caption, wide=True)
 
 
 def _information_table(comparison: Comparison) -> Table:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...models.bidding.bid import Bid
+from .day_blocks import block_section, rejection_banners
 from .day_consumer import reliability_section, reliability_tiles, retail_table
 from .day_money import accounts_table, emissions_table, headline_tiles, profit_distribution
 from .day_offers import offer_section
@@ -31,6 +32,7 @@ def render_day_report(bid: Bid) -> str:
             ),
             reliability_section(bid),
             forecast_section(bid, levels),
+            block_section(bid),
             offer_section(bid, levels),
             dispatch_section(bid, [retail_table(bid), emissions_table(bid)]),
             Section(
@@ -59,6 +61,7 @@ def _banners(bid: Bid, warnings: list[str]) -> list[Banner]:
         )
         banners.append(Banner("Deadline", text))
     banners += data_banners(bid.portfolio, bid.simulated)
+    banners += [] if bid.is_rebid else rejection_banners(bid.portfolio)
     if bid.portfolio.needs_rebid and not bid.is_rebid:
         later = [name for name in ("reserve", "intraday") if getattr(bid.portfolio, name)]
         text = f"The {' and '.join(later)} rows are indicative. A re-bid makes the firm ones after the auction."
@@ -86,7 +89,10 @@ def _solve_table(bid: Bid) -> Table:
         ["Day-ahead price paths among the fresh scenarios", number(outcomes.nodes(["day_ahead"]).max() + 1)],
         ["Seed", str(bid.portfolio.scenarios.seed)],
         ["Weight on CVaR", f"{risk.cvar_weight:g}"],
-        ["Gap to the best possible plan", percent(plan.gap, 2)],
+        [
+            f"Gap to the best possible plan{' around the blocks' * bool(bid.portfolio.block_units)}",
+            percent(plan.gap, 2),
+        ],
         [f"The optimiser's own {word}", euros(sign * plan.planned_profit_eur)],
     ]
     rows += [

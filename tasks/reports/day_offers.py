@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,14 +33,15 @@ _PRICE_LEVELS = 160
 
 
 def offer_section(bid: Bid, fans: Fans) -> Section:
-    offers = bid.offers.table
+    every, in_blocks = bid.offers.table, bid.portfolio.block_units
+    offers = every.loc[~(every["unit"].isin(in_blocks) & (every["market"] == "day_ahead"))]  # drawn with their blocks
+    bid = replace(bid, offers=replace(bid.offers, table=offers))
     markets: list[Market] = [market for market in _MARKET_NAMES if market in set(offers["market"])]
     if not markets:
-        return Section("Offers", [Sentences("", ["Nothing is offered for this day."])])
+        nothing = Sentences("", ["Nothing is offered for this day."])
+        return Section("Offers", [None if in_blocks and not bid.is_rebid else nothing])
     first, *others = (_offer_map(bid, market, fans) for market in markets)
-    return Section(
-        "Offers", [first, _offer_picker(bid, fans), *others], f"All {len(offers):,} steps are in offers.csv."
-    )
+    return Section("Offers", [first, _offer_picker(bid, fans), *others], f"All {len(every):,} steps are in offers.csv.")
 
 
 def _market_name(bid: Bid, market: Market) -> str:

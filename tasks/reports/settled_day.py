@@ -10,6 +10,7 @@ import pandas as pd
 from ...models.bidding.bid import Bid
 from ...models.series import DAY_AHEAD_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 from ...models.settlement.settle import Settlement
+from .day_blocks import rejection_banners
 from .page import Link, Section, Sentences, Table, Tile, data_banners, euros, number, render_page
 from .wording import WARNINGS_TITLE, account_name, money_view
 
@@ -24,7 +25,7 @@ def render_settled_day(
     return render_page(
         f"{bid.portfolio.name}: {day.date:%A} {day.date}, settled",
         f"A backfilled day of the {bid.strategy} strategy, in Madrid time.",
-        banners=data_banners(bid.portfolio, bid.simulated),
+        banners=[*data_banners(bid.portfolio, bid.simulated), *rejection_banners(bid.portfolio)],
         tiles=[
             Tile(f"Realised {word}", euros(sign * realised_eur)),
             Tile(

@@ -75,6 +75,8 @@ class FixedForecast:
     def scenarios(self):
         return self.believed
 
+    price_paths = scenarios
+
     def fresh(self):
         return self.believed
 

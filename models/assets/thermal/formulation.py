@@ -30,6 +30,13 @@ def plan_unit(unit: Thermal, block: AssetBlock) -> None:
     model.start_costs()
 
 
+def switches(unit: Thermal, power_mw: Floats, on: Floats) -> dict[str, Floats]:
+    """The values of its binary variables in a schedule, by name."""
+    edges_mw = unit.segments().edges_mw[:-1]
+    passed = {f"past_{k}": 1.0 * (power_mw > edge_mw + 1e-6) for k, edge_mw in enumerate(edges_mw)}
+    return {f"{unit.name}/{name}": values for name, values in {"on": on, **passed}.items()}
+
+
 class _Unit:
     def __init__(self, unit: Thermal, block: AssetBlock) -> None:
         self.unit, self.block = unit, block

@@ -1,11 +1,15 @@
+import datetime as dt
+
 import numpy as np
 import pytest
 
+from bidflow.models.calendar import Day
 from bidflow.models.planning.plan import optimise
 from bidflow.models.studies import information
 from bidflow.models.studies.arrangements import arrangements
 from bidflow.models.studies.comparison import comparable, compare_arrangements, step_count
 from support.cases import BATTERY, PV, THERMAL, WIND, FixedForecast, portfolio_of, random_prices, scenarios_of
+from support.flexible_assets import by_hour
 
 
 def compared(portfolio, scenarios):
@@ -100,3 +104,14 @@ def test_a_load_with_a_reliability_limit_is_compared_too():
     _, figures = compared(portfolio_of(load, THERMAL), scenarios)
     # At 60 EUR/MWh the unit earns 10 on each of its 100 MW.
     assert figures["joint"].planned_profit_eur == pytest.approx(24 * (-30 * 50 + 100 * 10 / 2))
+
+
+def test_a_portfolio_in_blocks_is_compared_with_its_curves():
+    day = Day.of(dt.date(2025, 6, 11))
+    # The first hour is worth running only if the second pays for the start, which its curve cannot know.
+    prices = [by_hour(0, h12=60, h13=140), by_hour(0, h12=60, h13=0)]
+    plant = THERMAL | {"min_mw": 100, "start_up_cost_eur": 2000}
+    portfolio = portfolio_of(plant, day_ahead={"blocks": True})
+    _, figures = compared(portfolio, scenarios_of(prices, day=day, spreads=(100, 100)))
+    assert figures["blocks"].expected_profit_eur == pytest.approx((1000 + 9000 - 2000) / 2)
+    assert figures["curves"].expected_profit_eur == pytest.approx((9000 - 2000) / 2)
