@@ -76,7 +76,16 @@ def forecast_section(bid: Bid, fans: Fans) -> Section:
     intro = "Each line is the median, and its band holds 90% of outcomes."
     if any(asset.kind == "csp" for asset in bid.portfolio.assets):
         intro += " A concentrating solar plant's line is its field's heat."
-    return Section("Forecast", charts, intro)
+    return Section("Forecast", [*charts, _fuel_table(bid, fans)], intro)
+
+
+def _fuel_table(bid: Bid, fans: Fans) -> Table | None:
+    rows = [
+        [name, number(bid.scenarios.mean(name)[0], 2), *(number(price, 2) for price in fans[name][::2, 0])]
+        for name in bid.portfolio.daily_series
+    ]
+    caption = "The offers are priced at the last known price. The band is how far it may have moved by delivery."
+    return Table("Fuel and CO2 prices", ["Series", "Last known", "5%", "95%"], rows, caption) if rows else None
 
 
 def dispatch_section(bid: Bid, more: Sequence[Block | None]) -> Section:
