@@ -123,7 +123,11 @@ def reconcile(
             if auction in bids or mw.any():
                 awards.setdefault(auction, {})[ledger.unit, auction.market] = mw * (auction.price in results)
         priceless = [mw for auction, mw in ledger.traded_mw.items() if auction.price not in results]
-        awards[DAY_AHEAD][ledger.unit, "day_ahead"] += np.sum([ledger.outside_mw, *priceless], axis=0)
+        more_mw = np.sum([ledger.outside_mw, *priceless], axis=0)
+        if more_mw.any() or DAY_AHEAD in programmes.auctions:
+            awards[DAY_AHEAD][ledger.unit, "day_ahead"] += more_mw
+        else:  # it is still assumed, and the notes on blocks say so
+            del awards[DAY_AHEAD][ledger.unit, "day_ahead"]
     nothing = Offers(bids[DAY_AHEAD].table.iloc[:0])
     awarded = {auction: replace(bids.get(auction, nothing), awarded=mw) for auction, mw in awards.items()}
     table = pd.DataFrame([row for ledger in ledgers for row in ledger.rows], columns=list(COLUMNS))
