@@ -32,14 +32,14 @@ def _blocks(day: Day, rows: pd.DataFrame) -> Table | None:
         return None
     prices = rows.groupby("number")["price"].first()
     mw = rows.pivot(index="period", columns="number", values="quantity_mw")
-    lines = [["Price, EUR/MWh", "", *(f"{price:z.2f}" for price in prices)]]
+    lines = [["Price", "EUR/MWh", *(f"{price:z.2f}" for price in prices)]]
     lines.append(["Minimum ratio", "", *["100%"] * len(prices)])
     lines += [
         [str(period), day.labels[period - 1][11:16], *("" if pd.isna(one) else f"{one:.1f}" for one in values)]
         for period, values in zip(mw.index.tolist(), mw.to_numpy(), strict=True)
     ]
     columns = ["Period", "Start", *(f"Block {number}, MW" for number in prices.index)]
-    return Table("Blocks: one exclusive group", columns, lines, text_columns=2, strong_rows=[0, 1], wide=True)
+    return Table("Blocks: one exclusive group", columns, lines, strong_rows=[0, 1], wide=True)
 
 
 def _steps(rows: pd.DataFrame) -> Table | None:

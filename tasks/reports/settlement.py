@@ -54,13 +54,13 @@ def render_settlement(settled: Followed, summary: Mapping[str, Any]) -> str:
 def cleared_table(cleared: Cleared) -> Table | None:
     columns = ["start", "unit", "market", "file", "assumed_mw", "cleared_mw", "difference_mw"]
     rows = [
-        [start[11:16], unit, account_name(market), file, *(number(mw, 1) for mw in figures)]
+        [start[11:16], *(number(mw, 1) for mw in figures), unit, account_name(market), file]
         for start, unit, market, file, *figures in cleared.table.loc[:, columns].head(_MOST_ROWS).to_numpy()
     ]
-    titles = ["Start", "Unit", "Market", "File", "Assumed, MW", "Cleared, MW", "Difference"]
+    titles = ["Start", "Assumed, MW", "Cleared, MW", "Difference", "Unit", "Market", "File"]
     caption = "Net sales, in the periods in which they differ."
     caption += f" These are the first of {len(cleared.table):,} rows in cleared.csv." * (len(cleared.table) > len(rows))
-    return Table("", titles, rows, caption, text_columns=4, wide=True) if rows else None
+    return Table("", titles, rows, caption, wide=True) if rows else None
 
 
 def small_print(warnings: Sequence[str], notes: Sequence[str]) -> Section:
