@@ -22,7 +22,7 @@ _MOST_ASSETS = 12  # the pages list them all
 
 
 def bid_recap(bid: Bid, folder: Path, omie: HandOver, more_notes: Sequence[str] = ()) -> Recap:
-    portfolio, risk, blocks = bid.portfolio, bid.risk, bid.offers.blocks
+    portfolio, risk = bid.portfolio, bid.risk
     word, sign = money_view(portfolio)
     tail = f"{100 * portfolio.risk.tail_share:g}%"
     figures = [
@@ -32,7 +32,6 @@ def bid_recap(bid: Bid, folder: Path, omie: HandOver, more_notes: Sequence[str] 
         (f"Mean of the worst {tail} (CVaR)", euros(sign * risk.cvar_eur)),
         *_reliability(risk.settlement, "Expected energy not supplied"),
         (f"Offer steps in {bid.day.periods} periods", f"{len(bid.offers.table):,}"),
-        *([] if blocks is None else [("Blocks", f"{len(blocks.drop_duplicates(['unit', 'block'])):,}")]),
         ("Solver gap", f"{bid.plan.gap:.2%}"),
     ]
     notes = [
