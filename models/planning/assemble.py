@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from ..portfolio.schema import Portfolio
 
 _KEPT_TEMPLATES = 4
+_ONE_AT_A_TIME = threading.Lock()  # Pyomo builds expressions through shared state
 _templates: dict[Hashable, Template] = {}
 
 
@@ -52,10 +54,11 @@ def template_for(portfolio: Portfolio, scenarios: ScenarioSet, states: States, l
     """The last few are kept: a day's re-plans meet the same model again and again, with other data."""
     shape = scenarios.day, scenarios.auction, reserve.terms(portfolio, scenarios)
     key = portfolio.model_dump_json(), shape, repr((states, leader))
-    template = _templates.pop(key, None) or Template(assemble(portfolio, scenarios, states, leader))
-    _templates[key] = template
-    for oldest in list(_templates)[:-_KEPT_TEMPLATES]:
-        _templates.pop(oldest, None)
+    with _ONE_AT_A_TIME:
+        template = _templates.pop(key, None) or Template(assemble(portfolio, scenarios, states, leader))
+        _templates[key] = template
+        for oldest in list(_templates)[:-_KEPT_TEMPLATES]:
+            del _templates[oldest]
     return template
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..assets.base import States, Trace
 from ..auctions import DAY_AHEAD, Auction
 from ..calendar import Day
@@ -24,6 +26,7 @@ from ..scenarios.scenario_set import ScenarioSet
 from ..series import DAY_AHEAD_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 
 _PROFIT = Goal({"profit": 1.0})
+_MIN_PATHS_IN_LANES = 16
 _SOLVER_SLACK = 1e-5
 _ROUNDING_MW = 0.2  # what the market's ticks may leave between a sale and a schedule
 
@@ -34,6 +37,13 @@ class Replanned:
     positions: Positions  # the same; reserve that cannot be held is taken off
     notes: list[str]
     mornings: Sequence[Overrides] = ()  # by path, if asked for
+
+
+class _PathPlan(NamedTuple):
+    path: int
+    traces: dict[str, Trace]  # by period
+    positions: Positions
+    morning: Overrides
 
 
 def fixing(portfolio: Portfolio, day: Day, positions: Positions) -> Overrides:
@@ -146,39 +156,60 @@ def replan(
     causal = portfolio.model_copy(
         update={"decisions": portfolio.decisions.model_copy(update={"dispatch": "after_auction"})}
     )
-    planner, trader = (CommittedPlanner(one, states, decided) for one in (causal.trading_up_to(DAY_AHEAD), causal))
-    traces: list[dict[str, Trace]] = []
-    held: list[Positions] = []
-    kept = []
-    on_schedule: dict[bytes, Plan] = {}  # by what was sold: a plan that only keeps schedules holds at any prices
-    for path, rows in enumerate(np.arange(len(expected)).reshape(paths, -1)):
-        scenarios, positions = expected.take(rows), {key: mw[path] for key, mw in sold.items()}
-        if open_markets:
-            plan = trader.solve(scenarios, positions, _PROFIT, prove=False)
-            positions |= {
-                (unit, market): _offered_mw(plan, unit, market) for unit in portfolio.units for market in open_markets
+    rows = np.arange(len(expected)).reshape(paths, -1)
+
+    def in_turn(lane: Ints) -> tuple[list[_PathPlan], list[str]]:
+        """Each solve starts from the one before it."""
+        planner, trader = (CommittedPlanner(one, states, decided) for one in (causal.trading_up_to(DAY_AHEAD), causal))
+        found: list[_PathPlan] = []
+        on_schedule: dict[bytes, Plan] = {}  # by what was sold: a plan that only keeps schedules holds at any prices
+        for path in lane:
+            scenarios, positions = expected.take(rows[path]), {key: mw[path] for key, mw in sold.items()}
+            if open_markets:
+                plan = trader.solve(scenarios, positions, _PROFIT, prove=False)
+                positions |= {
+                    (unit, market): _offered_mw(plan, unit, market)
+                    for unit in portfolio.units
+                    for market in open_markets
+                }
+            sales, morning = np.array(list(positions.values())).tobytes(), mornings[path] if mornings else None
+            plan = on_schedule.get(sales) or planner.solve(scenarios, positions, _PROFIT, morning, prove=False)
+            if portfolio.bids_only_blocks and not morning and keeps_schedules(plan):
+                on_schedule[sales] = plan
+            for unit, market in positions:
+                if market in RESERVE_MARKETS:
+                    unbacked_mw = plan.value(f"{unit}:{market}_unbacked")[0].round(6)
+                    positions[unit, market] = positions[unit, market] - unbacked_mw
+            means = {
+                a: {name: scenarios.probability @ v for name, v in trace.items()} for a, trace in plan.traces.items()
             }
-        sales, morning = np.array(list(positions.values())).tobytes(), mornings[path] if mornings else None
-        plan = on_schedule.get(sales) or planner.solve(scenarios, positions, _PROFIT, morning, prove=False)
-        if portfolio.bids_only_blocks and not morning and keeps_schedules(plan):
-            on_schedule[sales] = plan
-        kept += [dispatch_until(plan, keep_until)] if keep_until else []
-        for unit, market in positions:
-            if market in RESERVE_MARKETS:
-                positions[unit, market] = positions[unit, market] - plan.value(f"{unit}:{market}_unbacked")[0].round(6)
-        held.append(positions)
-        traces.append(
-            {a: {name: scenarios.probability @ v for name, v in trace.items()} for a, trace in plan.traces.items()}
-        )
+            found.append(_PathPlan(path, means, positions, dispatch_until(plan, keep_until) if keep_until else {}))
+        return found, planner.notes
+
+    lanes = _lanes(portfolio, expected.values[DAY_AHEAD_PRICE][rows[:, 0]])
+    if len(lanes) == 1:
+        done = [in_turn(lanes[0])]
+    else:
+        with ThreadPoolExecutor(len(lanes)) as pool:
+            done = list(pool.map(in_turn, lanes))
+    plans = sorted((plan for found, _ in done for plan in found), key=lambda plan: plan.path)
     return Replanned(
         {
-            asset: {name: np.array([path[asset][name] for path in traces]) for name in trace}
-            for asset, trace in traces[0].items()
+            asset: {name: np.array([plan.traces[asset][name] for plan in plans]) for name in trace}
+            for asset, trace in plans[0].traces.items()
         },
-        {key: np.array([path[key] for path in held]) for key in held[0]},
-        planner.notes,
-        kept,
+        {key: np.array([plan.positions[key] for plan in plans]) for key in plans[0].positions},
+        [note for _, notes in done for note in notes],
+        [plan.morning for plan in plans] if keep_until else (),
     )
+
+
+def _lanes(portfolio: Portfolio, prices: Floats) -> list[Ints]:
+    """Re-plans with commitments are slow, so they go in two lanes, on any machine, in which like follows like."""
+    commits = any(asset.kind in ("thermal", "csp") for asset in portfolio.assets) and not portfolio.bids_only_blocks
+    if not commits or len(prices) < _MIN_PATHS_IN_LANES:
+        return [np.arange(len(prices))]
+    return np.array_split(prices.mean(axis=1).argsort(kind="stable"), 2)
 
 
 def _offered_mw(plan: Plan, unit: str, market: Market) -> Floats:
