@@ -75,6 +75,12 @@ class DayBid:
     _gates: tuple[tuple[Situation, Offers], ...] = field(repr=False)  # the day's so far
     _programmes: tuple[ProgrammeFile, ...] = field(default=(), repr=False)  # those given so far
 
+    @property
+    def blocks(self) -> pd.DataFrame | None:
+        """The rows of blocks.csv, for the morning's bid of a portfolio that bids blocks."""
+        blocks = self._bid.offers.blocks
+        return None if blocks is None else marked(blocks.copy(), table_marks(self._bid))
+
     def report_html(self) -> str:
         """The page of report.html."""
         return render_day_report(self._bid)

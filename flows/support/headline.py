@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...models.assets.base import States
 from ...models.bidding.bid import Bid
+from ...models.markets.blocks import rejection_note
 from ...models.settlement.reliability import measure_reliability
 from ...models.settlement.settle import Settlement
 from ...tasks.live.days import SCHEDULE_PAGE, SETTLEMENT_PAGE
@@ -32,11 +33,14 @@ def bid_recap(bid: Bid, folder: Path, omie: HandOver, more_notes: Sequence[str] 
         (f"Mean of the worst {tail} (CVaR)", euros(sign * risk.cvar_eur)),
         *_reliability(risk.settlement, "Expected energy not supplied"),
         (f"Offer steps in {bid.day.periods} periods", f"{len(bid.offers.table):,}"),
+        *([] if bid.offers.blocks is None else [("Blocks", str(bid.offers.block_count))]),
         ("Solver gap", f"{bid.plan.gap:.2%}"),
     ]
+    priced = "with blocks at cost and steps at any price" if bid.offers.block_count else "at any price"
     notes = [
         (bid.simulated, SIMULATED_NOTE),
-        (bid.fallback, f"This is a fallback: it repeats the last known day, at any price. Why: {bid.fallback}"),
+        (bid.fallback, f"This is a fallback: it repeats the last known day, {priced}. Why: {bid.fallback}"),
+        (portfolio.block_units and not bid.is_rebid, rejection_note(portfolio)),
         (bid.late, "These offers were made after their auction closed."),
         (bid.left_out, left_out_note(bid)),
         (any(bid.states.values()), bid.state_source),

@@ -152,8 +152,8 @@ def _resized(data: Any, factor: float, key: str = "") -> Any:
         return scaled | {"scale": data.get("scale", 1) * factor} if key == "output" else scaled
     if isinstance(data, list | tuple):
         return [_resized(value, factor, key) for value in data]
-    if not isinstance(data, int | float) or key.endswith(("eur_mwh", "per_mwh")):
+    if not isinstance(data, int | float) or key.endswith(("eur_mwh", "per_mwh", "co2_t_mwh")):
         return data
     if key.endswith("_mw2h"):
         return data / factor
-    return data * factor if key.endswith(("_mw", "_mwh", "_mw_h", "_eur", "_eur_h", "per_h")) else data
+    return data * factor if key.endswith(("_mw", "_mwh", "_mw_h", "_mwh_h", "_eur", "_eur_h", "per_h")) else data

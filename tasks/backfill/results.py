@@ -15,6 +15,7 @@ from filelock import FileLock
 from ...models.auctions import INTRADAY_AUCTIONS
 from ...models.bidding.strategies import STRATEGIES
 from ...models.calendar import ONE_DAY
+from ...models.markets.day_ahead import TAX_ACCOUNT
 from ..outputs.day_files import ASSET_FIGURES, UNASSIGNED, as_csv, marked, marks_of
 from ..reports.backfill import render_backfill_report
 from ..spreadsheet import inert
@@ -33,6 +34,7 @@ _BY_AUCTION = [
     "traded_mwh",
 ]
 COLUMNS = ["day", "strategy", "status", *_MONEY, "cause", *_CASH, *_FIGURES, "carried", *_BY_AUCTION, "no_result"]
+COLUMNS += [f"{TAX_ACCOUNT}_cash_eur"]
 _ERROR_COLUMNS = ["day", "series", "periods", "error", "absolute_error", "inside_band"]
 
 
@@ -136,7 +138,8 @@ def _row(summary: dict[str, Any]) -> dict[str, Any]:
     if summary["status"] == SETTLED:
         settlement = summary["settlement"]
         row |= {
-            f"{account}_cash_eur": settlement["cash_eur"].get(account, 0.0) for account in _ACCOUNTS + _LATER_ACCOUNTS
+            f"{account}_cash_eur": settlement["cash_eur"].get(account, 0.0)
+            for account in (*_ACCOUNTS, *_LATER_ACCOUNTS, TAX_ACCOUNT)
         }
         row |= {name: settlement[name] for name in ("deviation_mwh", "delivered_mwh")}
     return row

@@ -18,6 +18,7 @@ from ...models.settlement.earnings import (
     forecast_scores,
 )
 from . import backfill_charts as charts
+from .day_blocks import rejection_banners
 from .page import (
     BLANK,
     Banner,
@@ -59,7 +60,7 @@ def render_backfill_report(
     """`results` has the rows of results.csv, and `remarks` the number of days with each warning or assumption."""
     title = f"{portfolio.name}: backfill, {results['day'].min()} to {results['day'].max()}"
     unsettled = results.loc[results["status"] != "settled"]
-    banners = [*_failure_banners(unsettled), *data_banners(portfolio, simulated)]
+    banners = [*_failure_banners(unsettled), *data_banners(portfolio, simulated), *rejection_banners(portfolio)]
     ending = [
         Section("Days that were not settled", [_unsettled_table(unsettled)]),
         Section("Method, warnings and assumptions", _small_print(results, Counter(remarks), warnings)),
