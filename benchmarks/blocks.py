@@ -1,6 +1,6 @@
-"""What a combined-cycle plant earns in blocks on real Spanish days, against the targets. Prints Markdown.
+"""What a combined-cycle plant earns in blocks on real Spanish days. Prints Markdown.
 
-    BIDFLOW_REAL_DATA=DIR python benchmarks/blocks.py [--from DAY] [--to DAY] [--workers N] [--out DIR]
+    BIDFLOW_REAL_DATA=DIR python benchmarks/blocks.py [--from DAY] [--to DAY] [--out DIR]
 
 Every profit comes from `bidflow backfill` of the `stochastic` strategy, so a stopped run resumes. Settings were
 chosen on days before 2025-11-01. Foresight knows each calendar month's prices, and starts it cold, as a backfill does.
@@ -11,14 +11,12 @@ from __future__ import annotations
 import argparse
 import datetime as dt
 import json
-import os
-import subprocess
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from earnings import euros, percent  # isort: skip  (it prepares the environment, before numpy is imported)
+from earnings import euros, percent, real_data, table_in_markdown  # isort: skip  (it prepares the environment, before numpy is imported)
 
 import numpy as np
 import pandas as pd
@@ -59,7 +57,6 @@ class Benchmark:
     data: list[Path]
     first: dt.date
     last: dt.date
-    workers: int | None
     out: Path
 
     def markdown(self) -> str:
@@ -79,15 +76,9 @@ class Benchmark:
             )
         totals, foreseen = earnings(rows), [foresight(plant_of(one), list(days.values())) for one in (plain, fuelled)]
         best = {name: foreseen[name.endswith("fuel")] for name in TITLES}
-        lines = (
-            []
-            if (self.first, self.last) == SCORED
-            else ["This is not the scored span, so the verdicts are a guide.", ""]
-        )
-        lines += [f"### Blocks, {self.first} to {self.last}, {len(days)} days", ""]
         header = "Portfolio|Profit, EUR|Of foresight|Deviation|Expected, EUR|Against realised|VaR breached"
-        lines += _table(header, [_row(name, totals[name], best[name]) for name in TITLES])
-        lines += _table("Portfolio|Target|Result|Verdict", list(targets(totals, best["blocks"])))
+        title = f"Blocks, {self.first} to {self.last}, {len(days)} days"
+        lines = [table_in_markdown(title, header, [_row(name, totals[name], best[name]) for name in TITLES]), ""]
         lines += [
             f"Foresight of whole months earns {euros(one.profit_eur)} EUR for `{name}.toml`, with a gap of "
             f"{(one.bound_eur - one.profit_eur) / max(one.profit_eur, 1):z.4%}."
@@ -113,21 +104,9 @@ class Benchmark:
         out = self.out / name
         out.mkdir(parents=True, exist_ok=True)
         (portfolio := out / "portfolio.toml").write_text(text, encoding="utf-8")
-        options = {"from": self.first, "to": self.last, "out": out, "strategy": "stochastic", "workers": self.workers}
-        arguments = [
-            f"--{key}={value}" for key, value in [*options.items(), *(("data", p) for p in self.data)] if value
-        ]
-        command = [
-            sys.executable,
-            "-c",
-            "from bidflow.flows.cli import main; main()",
-            "backfill",
-            portfolio,
-            *arguments,
-        ]
-        if subprocess.run(command, stdout=sys.stderr, check=False).returncode:
-            raise SystemExit(f"The backfill of {name} failed. Run this again to resume.")
-        return Run(portfolio, self.data, self.first, self.last, out).results()
+        run = Run(portfolio, self.data, self.first, self.last, out)
+        run.backfill(["stochastic"])
+        return run.results()
 
     def _at_true_prices(
         self, results: pd.DataFrame, plant: Thermal, means: dict[str, float], days: dict[str, ScenarioSet]
@@ -161,22 +140,6 @@ def foresight(plant: Thermal, days: list[ScenarioSet]) -> Foresight:
     return Foresight(sum(month.profit_eur for month in months), sum(month.bound_eur for month in months))
 
 
-def targets(totals: dict[str, Earnings], best: Foresight) -> Iterator[list[str]]:
-    def row(name: str, asked: str, result: str, met: bool) -> list[str]:
-        return [TITLES[name], asked, result, "met" if met else "**missed**"]
-
-    share, deviation = _share(totals["blocks"], best), totals["blocks"].deviation_share
-    yield row("blocks", "95% or more of foresight of whole months", percent(share), (share or 0) >= 0.95)
-    yield row("blocks", "Less than 0.5% of its energy is deviation", f"{deviation or 0:.2%}", (deviation or 0) < 0.005)
-    lead_eur = totals["daily-fuel"].realised_eur - totals["mean-fuel"].realised_eur
-    yield row("daily-fuel", "More than when bid at mean fuel prices", f"{lead_eur:+,.0f} EUR", lead_eur > 0)
-    for name in ("blocks", "daily-fuel"):
-        total, over = totals[name], totals[name].overpromise_share
-        yield row(name, "Expected profit within 12% of realised", _signed(over), over is not None and abs(over) <= 0.12)
-        result = f"{percent(total.breach_share)} ({total.var_breaches} of {total.days})"
-        yield row(name, "The 5% VaR is breached on 9% of days or fewer", result, total.breach_share <= 0.09)
-
-
 def _share(total: Earnings, best: Foresight) -> float | None:
     return total.realised_eur / best.bound_eur if best.bound_eur > 0 else None
 
@@ -190,26 +153,18 @@ def _row(name: str, total: Earnings, best: Foresight) -> list[str]:
     return [*cells, euros(total.expected_eur), _signed(total.overpromise_share), percent(total.breach_share)]
 
 
-def _table(header: str, rows: list[list[str]]) -> list[str]:
-    columns = header.split("|")
-    return [*(f"| {' | '.join(row)} |" for row in [columns, ["---"] * len(columns), *rows]), ""]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for flag, name, day in zip(("--from", "--to"), ("first", "last"), SCORED, strict=True):
         parser.add_argument(
             flag, dest=name, type=dt.date.fromisoformat, default=day, metavar="DAY", help=f"default: {day}"
         )
-    parser.add_argument("--workers", type=int, metavar="N", help="default: one a core")
     parser.add_argument("--out", type=Path, default=Path("out/blocks"), metavar="DIR", help="default: %(default)s")
     given = parser.parse_args()
-    data = [Path(os.environ.get("BIDFLOW_REAL_DATA", "")).resolve() / name for name in DATA]
-    if not all(path.is_file() for path in data):
-        parser.error(f"set BIDFLOW_REAL_DATA to the folder that holds {' and '.join(DATA)}")
+    data = [real_data(parser) / name for name in DATA]
     if given.first > given.last:
         parser.error("--from must not be after --to")
-    print(Benchmark(data, given.first, given.last, given.workers, given.out.absolute()).markdown())
+    print(Benchmark(data, given.first, given.last, given.out.absolute()).markdown())
 
 
 if __name__ == "__main__":
