@@ -16,7 +16,7 @@ from ...tasks.progress import say, stage
 from ..support import terminal
 
 _OBJECTS_PER_COLLECTION = 100_000
-_DAILY_JOBS = ("bid", "rebid", "settle")
+_DAILY_JOBS = ("bid", "rebid", "schedule", "settle")
 
 
 def run_flow(name: str, portfolio: Path, **parameters: Any) -> None:
@@ -54,9 +54,16 @@ def _refuse_early(name: str, portfolio: Path, parameters: dict[str, Any]) -> Non
         check_span(parameters["first"], parameters["last"])
     if data and simulated:
         raise InputError("Give --data or --simulated, not both.")
-    if missing := [str(path) for path in data or () if not os.path.exists(path)]:
-        raise InputError(f"No such --data file: {', '.join(missing)}")
-    if not (data or simulated or loaded.simulation or loaded.sources or name in ("fetch", "rebid", "settle")):
+    for flag, paths in {
+        "data": data,
+        "cleared": parameters.get("cleared"),
+        "meters": [parameters.get("meters")],
+    }.items():
+        if missing := [str(path) for path in paths or () if path and not os.path.exists(path)]:
+            raise InputError(f"No such --{flag} file: {', '.join(missing)}")
+    if not (
+        data or simulated or loaded.simulation or loaded.sources or name in ("fetch", "rebid", "schedule", "settle")
+    ):
         from ...tasks.inputs.loading import require_sources
 
         require_sources(loaded, portfolio)
@@ -77,7 +84,7 @@ def _interrupt_acknowledged() -> Iterator[None]:
 
 def _import_flow(name: str) -> Any:
     flow = getattr(import_module(f"..{name}", __package__), name)
-    if name not in ("backfill", "fetch", "settle"):
+    if name not in ("backfill", "fetch", "schedule", "settle"):
         from ...expectations.suite import load_great_expectations
 
         load_great_expectations()

@@ -30,7 +30,7 @@ def record_recap(portfolio_name: str, job: str, recap: Recap) -> None:
     lines += [f"- **Warning:** {as_text(warning)}" for warning in recap.warnings]
     if recap.folder is not None:
         lines += ["", f"Files: {as_text(str(recap.folder))}"]
-        if (report := recap.folder / "report.html").is_file():
+        if (report := recap.folder / recap.page).is_file():
             lines += ["", f"Report: {as_text(str(report))}"]
     create_markdown_artifact("\n".join(lines), artifact_key(portfolio_name, job, "summary"), as_text(_title(recap)))
 

@@ -48,7 +48,14 @@ class Study:
         portfolio, day, run = self.portfolio, inputs.day(self.date), self.run
         known = run(Step.VALIDATE, know, inputs.as_of(day.gate), portfolio, day, self.findings)
         start = run(
-            Step.STATE, start_for_bid, self.outputs, portfolio, self.date, inputs.as_of(day.gate), inputs.simulated
+            Step.STATE,
+            start_for_bid,
+            self.outputs,
+            portfolio,
+            self.date,
+            inputs.as_of(day.gate),
+            inputs.simulated,
+            self.path,
         )
         self.findings.warnings[:0] = start.warnings
         return Situation(portfolio, day, known, start.states), start

@@ -192,6 +192,11 @@ class _Consumer(Operator):
         super().run(t, power_mw)
         self.trace["shed_mw"][:, t] = self.trace["demand_mw"][:, t] + power_mw
 
+    def take_readings(self, power_mw: Floats) -> None:
+        """A meter shows the demand with its response to the price, and nothing of load that was lost."""
+        super().take_readings(power_mw)
+        self.trace |= {"demand_mw": (-power_mw).clip(0), "shed_mw": np.zeros_like(power_mw)}
+
     def cost_eur(self) -> Floats:
         income_eur_h = self.trace.get("retail_price_eur_mwh", 0) * self.trace["demand_mw"]
         return self.shift.day.period_h * (self._lost_eur_mwh * self.trace["shed_mw"] - income_eur_h).sum(axis=1)

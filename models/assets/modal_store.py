@@ -212,6 +212,19 @@ class _StoreOperator(Operator):
         for mode, on in self._on.items():
             self.trace[f"{mode.name}_mw"][:, t] = np.abs(power_mw) * on[:, t]
 
+    def take_readings(self, power_mw: Floats) -> None:
+        """The sign gives the mode. Power goes round the store only where the plan had it so."""
+        store = self._store
+        bypassed = self._on[store.bypass] if store.bypass else np.zeros_like(power_mw, dtype=bool)
+        self._on = {store.filling: power_mw < 0, store.emptying: (power_mw > 0) & ~bypassed}
+        self._on |= {store.bypass: (power_mw > 0) & bypassed} if store.bypass else {}
+        hours = self.shift.day.period_h
+        self._level_per_mw = np.sum([on * mode.level_per_mwh * hours for mode, on in self._on.items()], axis=0)
+        self._level = np.full(len(power_mw), self.shift.state[store.level_name])
+        for t in range(power_mw.shape[1]):
+            self.run(t, power_mw[:, t])
+            self._level = self.trace[store.level_name][:, t] = self._level.clip(store.lowest, store.highest)
+
     def _energy_mwh(self, mode: Mode) -> Floats:
         return self.shift.day.period_h * self.trace[f"{mode.name}_mw"].sum(axis=1)
 

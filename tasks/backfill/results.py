@@ -62,6 +62,7 @@ def publish_results(backfill: Backfill) -> Results:
             results.forecast_errors,
             simulated=backfill.inputs.simulated,
             remarks=results.remarks,
+            by_asset=results.by_asset,
             warnings=[*left_out_warning(results), *backfill.inputs.warnings],
         )
         outputs.publish_file(f"{FOLDER}/report.html", report)

@@ -28,7 +28,6 @@ Gates = Sequence[tuple[Situation, Offers]]
 """The day's offers in order, each with its situation."""
 
 _STRICT_WEIGHT = 100.0  # the most that `spread_weight` may be
-_STATE_NOT_FROM_METER = ("csp", "compressed_air", "hydrogen")
 _BESIDE_POWER = {
     **{name: name for name in ("energy_mwh", "heat_mwh", "pressure_bar", "available_mw")},
     "up_mw": "reserve_up_mw",
@@ -104,12 +103,6 @@ def settle_day(
     if readings:
         others = ", ".join(asset for asset in kinds if asset not in readings)
         notes.insert(0, f"Metered: {', '.join(readings)}." + f" Delivery is simulated for: {others}." * bool(others))
-    warnings += [
-        f"The meter of {asset!r} gives its power. Its level at midnight is still the simulated one: correct it with "
-        "--state on the next day."
-        for asset in readings
-        if kinds[asset] in _STATE_NOT_FROM_METER
-    ]
     settlement = _settle(gates, cleared.bids, states, lambda _: outcome, readings)
     cash_eur = dict(settlement.cash_eur)
     if cleared.outside_mw.any():

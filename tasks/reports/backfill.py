@@ -18,6 +18,7 @@ from ...models.settlement.earnings import (
     forecast_scores,
 )
 from . import backfill_charts as charts
+from .by_asset import backfill_asset_section
 from .day_blocks import rejection_banners
 from .page import (
     BLANK,
@@ -56,6 +57,7 @@ def render_backfill_report(
     simulated: bool = False,
     remarks: Mapping[str, int] | None = None,
     warnings: Sequence[str] = (),
+    by_asset: pd.DataFrame | None = None,
 ) -> str:
     """`results` has the rows of results.csv, and `remarks` the number of days with each warning or assumption."""
     title = f"{portfolio.name}: backfill, {results['day'].min()} to {results['day'].max()}"
@@ -100,6 +102,7 @@ def render_backfill_report(
                     _promise_table(portfolio, totals),
                 ],
             ),
+            *([] if by_asset is None else [backfill_asset_section(portfolio, by_asset, own)]),
             Section("Forecasts", [_forecast_table(errors), charts.price_error(errors)]),
             Section("The worst days", _worst_tables(portfolio, own)),
             *ending,

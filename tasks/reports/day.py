@@ -5,7 +5,7 @@ from __future__ import annotations
 from ...models.bidding.bid import Bid
 from .day_blocks import block_section, rejection_banners
 from .day_consumer import reliability_section, reliability_tiles, retail_table
-from .day_money import accounts_table, emissions_table, headline_tiles, profit_distribution
+from .day_money import accounts_table, emissions_table, expected_by_asset, headline_tiles, profit_distribution
 from .day_offers import offer_section
 from .day_outlook import dispatch_section, fans, forecast_section
 from .page import Banner, Section, Sentences, Table, data_banners, euros, number, percent, render_page
@@ -28,7 +28,7 @@ def render_day_report(bid: Bid) -> str:
         sections=[
             Section(
                 money_view(bid.portfolio)[0].capitalize(),
-                [profit_distribution(bid), accounts_table(bid)],
+                [profit_distribution(bid), accounts_table(bid), expected_by_asset(bid)],
             ),
             reliability_section(bid),
             forecast_section(bid, levels),

@@ -10,6 +10,8 @@ import pandas as pd
 from ...models.bidding.bid import Bid
 from ...models.series import DAY_AHEAD_PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 from ...models.settlement.settle import Settlement
+from ..outputs.day_files import by_asset
+from .by_asset import asset_table
 from .day_blocks import rejection_banners
 from .page import Link, Section, Sentences, Table, Tile, data_banners, euros, number, render_page
 from .wording import WARNINGS_TITLE, account_name, money_view
@@ -44,6 +46,7 @@ def render_settled_day(
         ],
         sections=[
             Section(word.capitalize(), [_accounts(bid, settlement), Table("Files", ["Name"], links)]),
+            Section("By asset", [asset_table(bid.portfolio, by_asset(settlement), "")]),
             Section("Period by period", [_periods(bid, settlement, forecast)]),
             Section(
                 WARNINGS_TITLE,

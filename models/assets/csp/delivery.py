@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .plant import Csp
 
 _ROUNDING = 1e-5
+_STANDING_SHARE = 0.02  # a meter that reads less than this share of its power shows a block that is off
 
 
 class CspOperator(Operator):
@@ -126,6 +127,20 @@ class CspOperator(Operator):
         for name, values in (now | {"direct_mw": direct_mw, "to_store_mw": charge_mw}).items():
             self.trace[name][:, t] = values
         self._last = now | {"hours": np.where(on == last["on"], last["hours"], 0) + hours}
+
+    def take_readings(self, power_mw: Floats) -> None:
+        """The readings are taken to come from field heat first, and the rest of that heat to be stored."""
+        super().take_readings(power_mw)
+        plant, hours, state = self._plant, self._day.period_h, self.shift.state
+        on = self.trace["on"] = (power_mw > _STANDING_SHARE * plant.max_mw).astype(float)
+        direct_mw = np.minimum(self.trace["field_mw"], on * power_mw / plant.field_efficiency)
+        stored_mw = (on * power_mw - plant.field_efficiency * direct_mw) / plant.discharge_efficiency
+        change_mwh = hours * (plant.charge_efficiency * (self.trace["field_mw"] - direct_mw) - stored_mw)
+        change_mwh -= plant.start_up_mwh * (np.diff(on, prepend=state["on"]) > 0)
+        level_mwh = np.full(len(on), state["heat_mwh"])
+        for t in range(self._day.periods):
+            level_mwh = plant.min_mwh + plant.kept_share(self._day) * (level_mwh - plant.min_mwh) + change_mwh[:, t]
+            level_mwh = self.trace["heat_mwh"][:, t] = level_mwh.clip(plant.min_mwh, plant.storage_mwh)
 
     def cost_eur(self) -> Floats:
         return self._plant.running_cost_eur_mwh * self._day.period_h * self.trace["power_mw"].sum(axis=1)
