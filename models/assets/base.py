@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..arrays import Floats
 from ..calendar import MADRID, ONE_DAY, Day, in_utc
@@ -65,6 +65,12 @@ class Outage(Section):
     """The last day, or the time at which the asset is back."""
     available_share: Share = 0
     """The share of its power that the asset keeps."""
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _a_day_in_text_is_a_day(cls, value: Any) -> Any:
+        """It would otherwise be read as its first instant, and an outage would lose its last day."""
+        return dt.date.fromisoformat(value) if isinstance(value, str) and len(value) == len("YYYY-MM-DD") else value
 
     def span(self) -> tuple[dt.datetime, dt.datetime]:
         def instant(value: dt.date, day_offset: dt.timedelta) -> dt.datetime:

@@ -77,7 +77,7 @@ class PublishedDay:
             day = Day(dt.date.fromisoformat(summary["day"]), summary["period_minutes"])
             states, fallback = summary["start_state"], summary["fallback_reason"]
         with _reading(folder, "record/portfolio.json"):
-            portfolio = Portfolio.model_validate(json.loads(files["record/portfolio.json"], object_hook=_with_days))
+            portfolio = Portfolio.model_validate_json(files["record/portfolio.json"])
         with _reading(folder, "record/known.parquet"):
             known = pd.read_parquet(io.BytesIO(files["record/known.parquet"]))
             known = known.asfreq("15min")
@@ -138,12 +138,6 @@ def read_summary(folder: Path, files: Mapping[str, bytes]) -> dict[str, Any]:
         if missing := {"simulated", "fallback", "late", "offers_sha256", "versions"} - set(summary):
             raise KeyError(missing.pop())
     return summary
-
-
-def _with_days(table: dict[str, Any]) -> dict[str, Any]:
-    """An outage that ends on a day lasts through it. Left as text, that day would be read as its first instant."""
-    days = [key for key in ("start", "end") if isinstance(table.get(key), str) and len(table[key]) == len("YYYY-MM-DD")]
-    return table | {key: dt.date.fromisoformat(table[key]) for key in days}
 
 
 def _with_awards(bids: Mapping[Auction, Offers], awards: Sequence[Mapping[str, Any]]) -> dict[Auction, Offers]:

@@ -92,7 +92,8 @@ def describe_gaps(name: str, track: Track) -> list[str]:
 def _with_blanks_that_are_no_gaps(auction: Auction, present: Track) -> tuple[Track, list[str]]:
     """The hours that an auction does not trade count as present, and so do the days on which it had no result."""
     held = local_days(present.starts)
-    quarters = np.arange(*midnights(np.array([held[0], held[-1] + 1])), GRID_MINUTES)
+    first, end = midnights(np.array([held[0], held[-1] + 1]))
+    quarters = np.arange(first, end, GRID_MINUTES)
     voids = np.setdiff1d(np.arange(held[0], held[-1]), held)
     is_traded = pd.Series(as_index(quarters).tz_convert(MADRID)).dt.hour.to_numpy() >= auction.first_hour
     last = np.searchsorted(present.starts, quarters, side="right") - 1

@@ -70,3 +70,9 @@ def test_every_kind_together_bids_a_100_period_day_and_passes_every_check(monkey
     assert offers.table["period"].max() == 100 and {"day_ahead", "reserve_up"} <= set(offers.table["market"])
     assert len(settled.delivery_table()) == 100 * len(assets)
     assert {"day_ahead", "intraday", "reserve", "imbalance", "operation"} <= set(settled.cash_eur)
+
+
+@pytest.mark.parametrize("asset", [BATTERY, THERMAL])
+def test_an_outage_that_ends_on_a_day_given_as_text_lasts_through_it(asset):
+    (plant,) = portfolio_of(asset | {"outages": [{"start": "2018-09-18", "end": str(HOURLY.date)}]}).assets
+    assert not plant.availability(HOURLY).any()
