@@ -6,10 +6,11 @@ from pathlib import Path
 
 from prefect import flow
 
+from ..models.scenarios.scenario_set import ScenarioSet
 from ..models.studies.comparison import Comparison, compare_arrangements, step_count
 from ..tasks.config.portfolio_file import load_portfolio
 from ..tasks.outputs.publish import Files
-from ..tasks.outputs.study_files import Context, compare_table, results_csv, summary_json
+from ..tasks.outputs.study_files import Context, compare_table, csv_files, detail_tables, summary_json
 from ..tasks.pipeline.bidding import checked_scenarios
 from ..tasks.pipeline.stopwatch import Step
 from ..tasks.progress import bar
@@ -48,15 +49,16 @@ def compare(
             found = run("Optimise and settle", compare_arrangements, loaded, scenarios, start.states, forecast, advance)
 
         context = study.context(inputs, found.warnings, [start.note, *found.notes, *forecast.notes])
-        files = run("Report", _files, found, context)
+        files = run("Report", _files, found, scenarios, context)
         return study.publish("comparison", files, context, _figures(found, context), found.notes)
 
 
-def _files(comparison: Comparison, context: Context) -> Files:
+def _files(comparison: Comparison, scenarios: ScenarioSet, context: Context) -> Files:
     stochastic = comparison.stochastic_solution
+    details = {case.arrangement.name: case.detail for case in comparison.cases}
     return {
-        "results.csv": results_csv(compare_table(comparison), context),
-        "report.html": render_compare_report(comparison, context),
+        **csv_files({"results.csv": compare_table(comparison), **detail_tables(details, context.day)}, context),
+        "report.html": render_compare_report(comparison, scenarios, context),
         "summary.json": summary_json(
             context,
             value_of_stochastic_solution=stochastic and asdict(stochastic),

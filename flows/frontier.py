@@ -12,12 +12,15 @@ from ..models.portfolio.schema import Portfolio
 from ..models.portfolio.studies import Against
 from ..models.scenarios.scenario_set import ScenarioSet
 from ..models.studies.aims import check_front
+from ..models.studies.arrangements import asked_names
 from ..models.studies.daily import Planned, chosen_from
+from ..models.studies.figures import Figures
 from ..models.studies.front import Front, trace_front
+from ..models.studies.fronts import ArrangedFront, trace_arrangements
 from ..tasks.config.portfolio_file import load_portfolio
 from ..tasks.outputs.day_files import bid_files
 from ..tasks.outputs.publish import Files
-from ..tasks.outputs.study_files import Context, frontier_table, results_csv
+from ..tasks.outputs.study_files import Context, csv_files, detail_tables, frontier_table, fronts_table, point_tables
 from ..tasks.pipeline.bidding import make_bid
 from ..tasks.pipeline.stopwatch import Step
 from ..tasks.progress import bar
@@ -39,6 +42,7 @@ def frontier(
     out: Path = Path("out"),
     data: list[Path] | None = None,
     simulated: bool = False,
+    arrangements: list[str] | None = None,
 ) -> Recap:
     """Trace profit against a second aim, choose a point and publish its offers with the front.
 
@@ -50,9 +54,11 @@ def frontier(
         out: The folder for results and the store.
         data: Use only these files, and no network.
         simulated: Run on the simulated market.
+        arrangements: Also trace a front for each of these arrangements of `compare`, or for `all`.
     """
     loaded = load_portfolio(portfolio)
     check_front(loaded, against, points)
+    names = asked_names(loaded, arrangements or [])
     with Study("frontier", loaded, portfolio, day, out, data, simulated) as study:
         run, findings = study.run, study.findings
         inputs = run(Step.LOAD, study.load, loaded)
@@ -69,24 +75,35 @@ def frontier(
         (front,) = fronts
         made = replace(made, notes=(*front.notes, *made.notes), state_source=start.note, simulated=inputs.simulated)
 
-        context = study.context(inputs, made.warnings, [start.note, *front.notes, *made.forecast.notes])
-        files = run("Report", _files, front, made, context)
+        others, warnings = [], []
+        if names:
+            with bar("Arrangements' points", len(names) * len(front.points)) as advance:
+                others, warnings = run("Each arrangement's front", trace_arrangements, names, front, made, advance)
+
+        context = study.context(inputs, [*made.warnings, *warnings], [start.note, *front.notes, *made.forecast.notes])
+        files = run("Report", _files, front, made, others, context)
         notes = [f"Point {front.chosen + 1} is chosen. {front.reason}", *front.notes, PLANNED_NOTE]
-        recap = study.publish(f"front against {against}", files, context, _figures(front, made), notes)
+        recap = study.publish(f"front against {against}", files, context, _figures(front, made, others), notes)
         artifacts.record_offers(loaded.name, "frontier", recap, made.offers.table)
         return recap
 
 
-def _files(front: Front, bid: Bid, context: Context) -> Files:
+def _files(front: Front, bid: Bid, others: list[ArrangedFront], context: Context) -> Files:
+    offers = front.offers_by_point(bid.offers)
+    tables = {"results.csv": frontier_table(front.points, front.chosen, Figures.of(bid.plan, bid.risk))}
+    tables |= point_tables(front, offers, bid.day)
+    if others:
+        details = {other.arrangement.name: other.detail for other in others if other.detail}
+        tables |= {"fronts.csv": fronts_table(others), **detail_tables(details, bid.day)}
     return {
-        "results.csv": results_csv(frontier_table(front), context),
-        "report.html": render_frontier_report(front, bid, context),
+        **csv_files(tables, context),
+        "report.html": render_frontier_report(front, bid, offers, others, context),
         BID_REPORT: render_day_report(bid),
         **bid_files(bid, context.input_hashes, against=front.against, point=front.chosen + 1),
     }
 
 
-def _figures(front: Front, bid: Bid) -> list[tuple[str, str]]:
+def _figures(front: Front, bid: Bid, others: list[ArrangedFront]) -> list[tuple[str, str]]:
     word, sign = money_view(bid.portfolio)
     figures = [
         (
@@ -95,6 +112,11 @@ def _figures(front: Front, bid: Bid) -> list[tuple[str, str]]:
         )
         for index, point in enumerate(front.points)
     ]
+    for other in others:
+        if other.chosen is not None:
+            point = other.points[other.chosen]
+            label = f"{other.arrangement.name}, point {other.chosen + 1}: {aim_text(point, bid.portfolio)}"
+            figures.append((label, f"planned {word} {euros(sign * point.planned_profit_eur)}"))
     figures.append((f"Expected {word} of the chosen offers", euros(sign * bid.risk.expected_profit_eur)))
     if front.against == "emissions":
         return [*figures, ("Their expected emissions", f"{bid.risk.emissions_kg:,.0f} kg")]

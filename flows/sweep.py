@@ -8,7 +8,7 @@ from prefect import flow
 from ..models.errors import InputError
 from ..models.planning.plan import Infeasible
 from ..models.portfolio.schema import Portfolio
-from ..models.studies.figures import Figures
+from ..models.studies.figures import Figures, Spread
 from ..models.studies.setting import Setting
 from ..models.studies.sweep import Sweep, Swept, coordination, unscaled_meter_warnings
 from ..tasks.config.portfolio_file import load_portfolio
@@ -84,7 +84,9 @@ def _bid_at(text: str, portfolio: Portfolio, study: Study, first: Inputs, compar
     study.findings.warnings += [f"At {text}: {line}" for line in made.warnings if line not in study.findings.warnings]
     notes += made.forecast.notes
     joint = coordination(portfolio, made.scenarios, made.states) if compare else None
-    return Swept(text, Figures.of(made.plan, made.risk), joint)
+    return Swept(
+        text, Figures.of(made.plan, made.risk), joint, Spread.of(made.plan, made.risk), made.seconds["optimise"]
+    )
 
 
 def _files(found: Sweep, context: Context) -> Files:

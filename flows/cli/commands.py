@@ -284,14 +284,22 @@ def frontier(
     out: Out = DEFAULT_OUT,
     data: Data = None,
     simulated: Simulated = False,
+    arrangements: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B,...", help="Also trace a front for these arrangements of compare, or for all."),
+    ] = None,
 ) -> None:
     """Trace a trade-off front and choose a point on it."""
     with terminal.command():
         from ...models.studies.aims import check_front
+        from ...models.studies.arrangements import asked_names
         from ...tasks.config.portfolio_file import load_portfolio
 
-        check_front(load_portfolio(portfolio), against, points)
-    run_flow("frontier", portfolio, against=against, points=points, day=day, out=out, data=data, simulated=simulated)
+        loaded = load_portfolio(portfolio)
+        check_front(loaded, against, points)
+        asked_names(loaded, arrangements or [])
+    where = {"day": day, "out": out, "data": data, "simulated": simulated}
+    run_flow("frontier", portfolio, against=against, points=points, arrangements=arrangements, **where)
 
 
 @app.command()

@@ -7,7 +7,7 @@ from ..assets.base import States
 from ..auctions import DAY_AHEAD, Auction
 from ..forecast.protocol import Forecast
 from ..portfolio.schema import Portfolio
-from ..scenarios.scenario_set import tail_figures
+from ..scenarios.scenario_set import ScenarioSet, tail_figures
 from ..settlement.settle import Bids, Settlement, settle
 
 
@@ -39,9 +39,11 @@ def counted_at(portfolio: Portfolio, auction: Auction) -> Portfolio:
     )
 
 
-def measure_risk(portfolio: Portfolio, bids: Bids, states: States, forecast: Forecast) -> Risk:
-    """The whole day's risk as it stands at the gate of the last of `bids`."""
-    auction, fresh = max(bids), forecast.fresh()
+def measure_risk(
+    portfolio: Portfolio, bids: Bids, states: States, forecast: Forecast, draws: ScenarioSet | None = None
+) -> Risk:
+    """The whole day's risk as it stands at the gate of the last of `bids`, by default on the fresh scenarios."""
+    auction, fresh = max(bids), draws or forecast.fresh()
     portfolio = counted_at(portfolio, auction)
     settlement = settle(portfolio, bids, states, fresh, forecast, with_planned_rebid=auction == DAY_AHEAD)
     var_eur, cvar_eur = tail_figures(settlement.profit_eur, fresh.probability, portfolio.risk.tail_share)

@@ -90,6 +90,9 @@ class _OneGuess:
     def fresh(self) -> ScenarioSet:
         return self.forecast.fresh()
 
+    def trial(self, paths: int) -> ScenarioSet:
+        return self.forecast.trial(paths)
+
     def point(self) -> ScenarioSet:
         return self.forecast.point()
 

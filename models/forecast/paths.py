@@ -35,6 +35,7 @@ REBID_PATHS, REBID_DRAWS = 10, 8
 _FRESH_REBID_PATHS = 25
 _PATHS_PER_NO_RESULT = 6
 _SUMMARY_DRAWS = 1000
+_TRIAL_DRAWS = 6
 _BLOCK_PATHS = 500
 
 
@@ -110,6 +111,10 @@ class PathForecast:
     def price_paths(self) -> ScenarioSet:
         paths = self._day_ahead(_BLOCK_PATHS, self._generator("blocks"))
         return ScenarioSet(self.day, np.full(len(paths), 1 / len(paths)), {DAY_AHEAD_PRICE: paths}, {})
+
+    def trial(self, paths: int) -> ScenarioSet:
+        rng = self._generator(f"trial {paths}")
+        return self._allowing_no_result(self._as_it_may_happen(self._day_ahead(paths, rng), _TRIAL_DRAWS, rng), paths)
 
     def given_prices(self, day_ahead_eur_mwh: Floats) -> ScenarioSet:
         prices = np.atleast_2d(day_ahead_eur_mwh)

@@ -46,6 +46,10 @@ class Forecast(Protocol):
         """Draws that no optimiser sees, grouped under few price paths."""
         ...
 
+    def trial(self, paths: int) -> ScenarioSet:
+        """Draws like the fresh ones but apart from them, under so many price paths, for tuning offers on."""
+        ...
+
     def point(self) -> ScenarioSet:
         """The one best forecast of every series."""
         ...

@@ -1,4 +1,4 @@
-"""A day-ahead curve at prices outside the sampled ones, where the model has nothing to say."""
+"""A day-ahead curve where the model has nothing to say: outside the sampled prices, or at another steering price."""
 
 from __future__ import annotations
 
@@ -20,6 +20,16 @@ class Share:
     lowest_mw: float
     highest_mw: float
     sell_out_mw: float
+    steered: Merit  # at the steering price of the offers, where `merit` is at that of the plan
+    committed_mw: float = 0.0  # what it must give whatever the steering price
+
+    @property
+    def low_shift_eur_mwh(self) -> float:
+        return self.steered.runs_above_eur_mwh - self.merit.runs_above_eur_mwh
+
+    @property
+    def high_shift_eur_mwh(self) -> float:
+        return (self.steered.sells_out_above_eur_mwh or 0.0) - (self.merit.sells_out_above_eur_mwh or 0.0)
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,25 @@ def below(sold_mw: float, shares: Sequence[Share], prices: Sampled) -> tuple[flo
             return min(merit.runs_above_eur_mwh + PRICE_TICK, prices.lowest)
         return prices.lowest - prices.margin  # the plan runs it at a loss here, for the sake of other periods
 
-    return floor_mw, [(withdrawn_below(s.merit), (sold_mw - floor_mw) * s.lowest_mw / total_mw) for s in sellers]
+    rises = []
+    for share in sellers:
+        price, mw = withdrawn_below(share.merit), (sold_mw - floor_mw) * share.lowest_mw / total_mw
+        kept_mw = min(share.committed_mw, mw) if share.low_shift_eur_mwh else 0.0
+        rises.append((price + share.low_shift_eur_mwh, mw - kept_mw))
+        if kept_mw:
+            rises.append((min(price, PRICE_TICK), kept_mw))
+    return floor_mw, rises
+
+
+def shifted(rise: Rise, shares: Sequence[Share], added_mw: Sequence[float]) -> list[Rise]:
+    """A rise between two sampled steps, with each asset's part in it moved as its cost is by the steering price."""
+    (price, mw), total_mw = rise, sum(max(each, 0.0) for each in added_mw)
+    moved = [
+        (price + (share.low_shift_eur_mwh + share.high_shift_eur_mwh) / 2, min(mw / total_mw, 1) * its_mw)
+        for share, its_mw in zip(shares, added_mw, strict=True)
+        if its_mw > _NOTHING_MW and share.high_shift_eur_mwh
+    ]
+    return [(price, max(mw - sum(its_mw for _, its_mw in moved), 0.0)), *moved]
 
 
 def above(sold_mw: float, shares: Sequence[Share], prices: Sampled) -> list[Rise]:
@@ -77,5 +105,5 @@ def above(sold_mw: float, shares: Sequence[Share], prices: Sampled) -> list[Rise
             if share.highest_mw < _NOTHING_MW:  # this one period must pay for a start and for the rest of the run
                 run_eur = merit.start_eur + merit.min_run_mwh * max(merit.runs_above_eur_mwh - prices.highest, 0)
                 price += run_eur / (spare_mw * prices.period_h)
-            rises.append((max(price, spike), spare_mw))
+            rises.append((max(price, spike) + share.high_shift_eur_mwh, spare_mw))
     return rises

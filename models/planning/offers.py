@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
+from ..assets.thermal.unit import Thermal
 from ..auctions import AUCTIONS, DAY_AHEAD, FIRST_INTRADAY, Auction
 from ..calendar import Day
 from ..errors import MissingDataError
@@ -86,12 +87,14 @@ def make_offers(
     any_price: bool = False,
     *,
     steer_eur_kg: float = 0.0,
+    planned_eur_kg: float | None = None,
     held: Positions | None = None,
     groups: Sequence[Group] = (),
 ) -> Offers:
     """The offers for the plan's auction, on top of what is `held`. With `any_price`, its quantities take any price.
 
-    A morning's plan for units that bid blocks comes with the `groups` that it was made around.
+    A morning's plan for units that bid blocks comes with the `groups` that it was made around. If the plan suits
+    another steering price, `planned_eur_kg`, each emitting asset's steps move by the change in its cost.
     """
     portfolio, scenarios, day = plan.portfolio, plan.scenarios, plan.scenarios.day
     auction, firm = intraday.open_auction(portfolio, scenarios), scenarios.auction > DAY_AHEAD
@@ -105,7 +108,8 @@ def make_offers(
             curves["day_ahead"] = ((mw, []) for mw in least_mw), day_ahead.range_mw(portfolio, unit, day)
         elif not firm:
             span_mw = _day_ahead_span_mw(plan, unit, groups)
-            curves["day_ahead"] = _day_ahead(plan, unit, any_price, steer_eur_kg), span_mw
+            steers = steer_eur_kg if planned_eur_kg is None else planned_eur_kg, steer_eur_kg
+            curves["day_ahead"] = _day_ahead(plan, unit, any_price, steers), span_mw
         for market in terms.markets if terms else ():
             among = np.arange(len(scenarios)) if terms and terms.product == "spinning" else typical
             most_mw = _reserve_span_mw(plan, unit, market, typical)
@@ -201,13 +205,18 @@ def _rises(prices: Floats, sold_mw: Floats, steps: list[Ints], breaks: Sequence[
     return rises
 
 
-def _day_ahead(plan: Plan, unit: str, any_price: bool, steer_eur_kg: float) -> Iterator[Shape]:
-    portfolio, scenarios, name = steered(plan.portfolio, steer_eur_kg), plan.scenarios, f"{unit}:day_ahead"
+def _day_ahead(plan: Plan, unit: str, any_price: bool, steers_eur_kg: tuple[float, float]) -> Iterator[Shape]:
+    """The steering prices are the plan's and the offers'."""
+    portfolio, scenarios, name = plan.portfolio, plan.scenarios, f"{unit}:day_ahead"
     sold_mw, prices = plan.value(name), scenarios.values[DAY_AHEAD_PRICE]
     if any_price:
         yield from ((mw, []) for mw in scenarios.probability @ sold_mw)
         return
-    merits = day_ahead.merits_of(portfolio, portfolio.units[unit], scenarios, plan.states)
+    merits, steered_merits = (
+        day_ahead.merits_of(steered(portfolio, eur_kg), portfolio.units[unit], scenarios, plan.states)
+        for eur_kg in steers_eur_kg
+    )
+    least_mw = {asset.name: asset.min_mw for asset in portfolio.assets if isinstance(asset, Thermal)}
     breaks = sorted(merit.runs_above_eur_mwh for merit in merits.values() if merit.follows_weather)
 
     def mean(values: Floats, among: Ints, t: int) -> float:
@@ -217,7 +226,7 @@ def _day_ahead(plan: Plan, unit: str, any_price: bool, steer_eur_kg: float) -> I
         steps = _steps(plan, name, t, np.arange(len(scenarios)))
         lowest, highest, shares = steps[0], steps[-1], []
         for asset, merit in merits.items():
-            trace = plan.traces[asset]
+            trace, committed_mw = plan.traces[asset], 0.0
             highest_mw = mean(trace["power_mw"], highest, t)
             if merit.follows_weather:
                 sell_out_mw = mean(trace["available_mw"], highest, t)
@@ -225,9 +234,11 @@ def _day_ahead(plan: Plan, unit: str, any_price: bool, steer_eur_kg: float) -> I
                 sell_out_mw = 0.0 if merit.sell_out_mw is None else merit.sell_out_mw[t]
             if "on" in trace and portfolio.decisions.commitment == "before_auction":
                 sell_out_mw *= trace["on"][0, t]
+                committed_mw = least_mw.get(asset, 0.0) * trace["on"][0, t]
             if "may_sell_out" in trace:
                 sell_out_mw *= trace["may_sell_out"][0, t]
-            shares.append(tails.Share(merit, mean(trace["power_mw"], lowest, t), highest_mw, sell_out_mw))
+            lowest_mw = mean(trace["power_mw"], lowest, t)
+            shares.append(tails.Share(merit, lowest_mw, highest_mw, sell_out_mw, steered_merits[asset], committed_mw))
         sampled = tails.Sampled(
             prices[:, t].min(),
             prices[:, t].max(),
@@ -236,12 +247,14 @@ def _day_ahead(plan: Plan, unit: str, any_price: bool, steer_eur_kg: float) -> I
             scenarios.day.period_h,
         )
         floor_mw, rises = tails.below(sold_mw[lowest[0], t], shares, sampled)
-        yield (
-            floor_mw,
-            rises
-            + _rises(prices[:, t], sold_mw[:, t], steps, breaks)
-            + tails.above(sold_mw[highest[0], t], shares, sampled),
-        )
+        between = _rises(prices[:, t], sold_mw[:, t], steps, breaks)
+        if steers_eur_kg[0] != steers_eur_kg[1]:
+            levels_mw = [[mean(plan.traces[asset]["power_mw"], step, t) for asset in merits] for step in steps]
+            added_mw = np.diff(levels_mw, axis=0).tolist()
+            between = [
+                part for pair in zip(between, added_mw, strict=True) for part in tails.shifted(pair[0], shares, pair[1])
+            ]
+        yield floor_mw, rises + between + tails.above(sold_mw[highest[0], t], shares, sampled)
 
 
 def _reserve(plan: Plan, unit: str, market: Market, among: Ints, any_price: bool) -> Iterator[Shape]:

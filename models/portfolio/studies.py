@@ -37,6 +37,9 @@ class FrontierSettings(Section):
     `[emissions]` to charge emissions in every reported profit."""
     trading_quota_kg: float = Field(default=0, ge=0)
     """For `emission_trading`: the free daily allowance."""
+    steer_up: bool = True
+    """Whether offers may run units at a loss to emit as much as the chosen point, on a day that is forecast cheaper
+    than the optimiser's scenarios. With `false`, the point is only a ceiling."""
     daily_bid: Against | None = None
     """Makes `bid` and `backfill` trace this front each day and bid its chosen point."""
 

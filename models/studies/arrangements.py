@@ -1,12 +1,13 @@
 """The ways of bidding a portfolio that `compare` sets side by side."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from ..assets.base import Asset
 from ..assets.battery import Battery
 from ..assets.thermal.unit import Thermal
+from ..errors import InputError
 from ..portfolio.schema import Portfolio
 from .variants import in_blocks, on_profit_alone, with_assets, with_keys
 
@@ -28,6 +29,18 @@ def arrangements(portfolio: Portfolio) -> list[Arrangement]:
     tighter = [*_coordination(portfolio), *_markets(joint)]
     meaning = "One curve for all assets, and one imbalance"
     return [*tighter, Arrangement("joint", "coordination", meaning, joint, tuple(case.name for case in tighter))]
+
+
+def asked_names(portfolio: Portfolio, asked: Sequence[str]) -> list[str]:
+    """The arrangements asked for, in the order of `compare`. A name may hold several, with commas between."""
+    known = [case.name for case in arrangements(portfolio)]
+    names = {name.strip() for text in asked for name in text.split(",")}
+    if unknown := sorted(names - {"all", *known}):
+        raise InputError(
+            f"--arrangements: {portfolio.name!r} has no arrangement {unknown[0][:40]!r}. "
+            f"It has {', '.join(known)}; or write all."
+        )
+    return [name for name in known if names & {name, "all"}]
 
 
 def bid_forms(portfolio: Portfolio) -> list[Arrangement]:

@@ -6,18 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..assets.base import States
-from ..auctions import DAY_AHEAD
-from ..bidding.risk import measure_risk
 from ..forecast.protocol import Forecast
 from ..markets import day_ahead
 from ..markets.blocks import rejection_note
 from ..planning.offers import make_offers
-from ..planning.physics import recheck_plan
 from ..planning.plan import Infeasible, Plan, Planner
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
 from .arrangements import Arrangement, arrangements, bid_forms
 from .daily import Planned, best_plan, plan_blocks
+from .detail import Detail
 from .figures import Figures
 from .information import Worth, gain, mean_value_plan, value_of_perfect_information
 from .variants import in_blocks, on_profit_alone, weight_notes, with_keys
@@ -26,8 +24,12 @@ from .variants import in_blocks, on_profit_alone, weight_notes, with_keys
 @dataclass(frozen=True)
 class Case:
     arrangement: Arrangement
-    figures: Figures
+    detail: Detail
     joint_gain: Worth | None  # what `joint` plans to earn above it
+
+    @property
+    def figures(self) -> Figures:
+        return self.detail.figures
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,7 @@ def compare_arrangements(
     for case in sorted(every, key=lambda case: case.group):
         if plan := plans.get(case.name):
             if id(plan) not in measured:
-                measured[id(plan)] = _measured(Planned(plan), forecast)
+                measured[id(plan)] = Detail.measured(plan, make_offers(plan), forecast)
             cases.append(Case(case, measured[id(plan)], None if plan is joint else gain(joint, plan)))
         advance()
     information = value_of_perfect_information(joint)
@@ -121,7 +123,8 @@ def compare_arrangements(
             planned = plan_blocks(forecast.price_paths(), form.portfolio, scenarios, states)
         else:  # one unit's curve is the joint one
             planned = Planned(joint) if len(portfolio.units) == 1 else best_plan(form.portfolio, scenarios, states)
-        cases.append(Case(form, measured.get(id(planned.plan)) or _measured(planned, forecast), None))
+        detail = measured.get(id(planned.plan)) or Detail.measured(planned.plan, planned.offers(), forecast)
+        cases.append(Case(form, detail, None))
         warnings += [f"{form.name}: {warning}" for warning in (*planned.warnings, *planned.plan.warnings)]
         advance()
     if mean_value is None:
@@ -132,13 +135,6 @@ def compare_arrangements(
     if plans.get("separate") is joint:
         notes.append("The portfolio has one technology, so separate, netted and joint are the same bid.")
     return Comparison(cases, mean_value and gain(joint, mean_value), information, warnings, notes)
-
-
-def _measured(planned: Planned, forecast: Forecast) -> Figures:
-    plan = planned.plan
-    recheck_plan(plan)
-    offers = make_offers(plan, groups=planned.groups)
-    return Figures.of(plan, measure_risk(plan.portfolio, {DAY_AHEAD: offers}, plan.states, forecast))
 
 
 def _warnings(cases: Sequence[Arrangement], plans: Mapping[str, Plan]) -> list[str]:

@@ -1,19 +1,22 @@
 """The plan behind the daily bid: the best one, or the point that the portfolio chooses from a front."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..assets.base import States
-from ..bidding.risk import Risk
+from ..forecast.protocol import Forecast
+from ..markets.rules import Positions
 from ..planning.groups import Group, choose_groups, plan_around
+from ..planning.offers import Offers, make_offers
 from ..planning.plan import Plan, Planner, optimise
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
 from .front import Front, trace_front
 from .points import limited, merit_of, with_budget
+from .steering import Steering, calibrated
 from .variants import weight_notes
-
-_TOLERATED_EXCESS_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -21,26 +24,36 @@ class Planned:
     plan: Plan
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    emission_cap_kg: float | None = None
-    steer_eur_kg: float = 0.0
+    steering: Steering | None = None
     judged_as: Portfolio | None = None  # a study measures risk with its own weights
     groups: Sequence[Group] = ()
 
-    def risk_warnings(self, risk: Risk) -> list[str]:
-        cap_kg = self.emission_cap_kg
-        if cap_kg is None or risk.emissions_kg <= cap_kg * (1 + _TOLERATED_EXCESS_SHARE) + 1:
-            return []
-        return [
-            f"These offers were planned at {cap_kg:,.0f} kg, but on fresh scenarios they are expected to emit "
-            f"{risk.emissions_kg:,.0f} kg. The limit holds on the optimiser's scenarios, not in delivery."
-        ]
+    def calibrated(self, forecast: Forecast) -> Planned:
+        """With the steering price at which its offers are expected to emit what its point says, if it has one."""
+        if self.steering is None:
+            return self
+        steering = calibrated(self.steering, self.plan, forecast)
+        return replace(self, steering=steering, notes=(*self.notes, steering.note))
+
+    def offers(self, any_price: bool = False, held: Positions | None = None) -> Offers:
+        eur_kg, slope_eur_kg = (self.steering.eur_kg, self.steering.slope_eur_kg) if self.steering else (0.0, 0.0)
+        return make_offers(
+            self.plan, any_price, steer_eur_kg=eur_kg, planned_eur_kg=slope_eur_kg, held=held, groups=self.groups
+        )
+
+    def emission_warnings(self, expected_kg: float) -> list[str]:
+        return self.steering.warnings(expected_kg) if self.steering else []
 
 
 def chosen_from(front: Front, plan: Plan | None = None) -> Planned:
     """The chosen point's plan, or another within its limit, ready to be made into offers."""
-    point = front.chosen_point
-    cap_kg = point.aim if front.against == "emissions" else None
-    return Planned(plan or point.plan, tuple(front.warnings), (front.chosen_note,), cap_kg, front.steer_eur_kg)
+    point, steering = front.chosen_point, None
+    if front.against == "emissions":
+        slope_eur_kg = front.slope_eur_kg(point)
+        steering = Steering(
+            point.aim, slope_eur_kg, slope_eur_kg, is_ceiling=not point.plan.portfolio.frontier.steer_up
+        )
+    return Planned(plan or point.plan, tuple(front.warnings), (front.chosen_note,), steering)
 
 
 def best_plan(portfolio: Portfolio, scenarios: ScenarioSet, states: States) -> Planned:

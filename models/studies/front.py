@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Floats
 from ..assets.base import States
 from ..errors import InputError
+from ..planning.offers import Offers, make_offers
 from ..portfolio.schema import Portfolio
 from ..portfolio.studies import Against, FrontierSettings
 from ..scenarios.scenario_set import ScenarioSet
@@ -41,19 +43,30 @@ class Front:
             f"planned at {COLUMN[self.against]} = {self.chosen_point.aim:,.10g}. {self.reason}"
         )
 
-    @property
-    def steer_eur_kg(self) -> float:
-        """What a kilogram is worth at the chosen point: the front's slope between its neighbours.
+    def slope_eur_kg(self, point: Point) -> float:
+        """What a kilogram is worth at this point: the front's slope between its neighbours.
 
-        A cap on expected emissions says nothing about one day, so delivery is steered by this price instead.
+        A cap on expected emissions says nothing about one day, so delivery is steered by a price, found from this one.
         """
-        point = self.chosen_point
         dirtier = [other for other in self.points if other.aim > point.aim]
         if self.against != "emissions" or not dirtier:
             return 0.0
         above, below = dirtier[-1], next((other for other in self.points if other.aim < point.aim), point)
         slope = (above.planned_profit_eur - below.planned_profit_eur) / (above.aim - below.aim)
         return slope * (_STEEP_END if below is point else 1)
+
+    def offers_by_point(self, chosen: Offers) -> list[pd.DataFrame]:
+        """The others are as planned: only the `chosen` point's offers are calibrated and checked."""
+        return [
+            (chosen if index == self.chosen else make_offers(point.plan, steer_eur_kg=self.slope_eur_kg(point))).table
+            for index, point in enumerate(self.points)
+        ]
+
+
+class NoPointFits(InputError):
+    """The front was traced, but none of its points meets the portfolio's limits."""
+
+    points: Sequence[Point] = ()
 
 
 def trace_front(
@@ -144,12 +157,11 @@ def _choose(points: Sequence[Point], settings: FrontierSettings, against: Agains
             f"emissions are traded at {trade[0]:g} EUR/kg against a quota of {trade[1]:,.0f} kg."
         )
         return chosen, reason
-    return _choose_by_limits(profit_eur, merit, settings, against)
+    return _choose_by_limits(points, settings, against)
 
 
-def _choose_by_limits(
-    profit_eur: Floats, merit: Floats, settings: FrontierSettings, against: Against
-) -> tuple[int, str]:
+def _choose_by_limits(points: Sequence[Point], settings: FrontierSettings, against: Against) -> tuple[int, str]:
+    profit_eur, merit = _figures(points)
     floor_eur, limit = settings.min_profit_eur, getattr(settings, LIMIT_KEY[against])
     keys = {"min_profit_eur": floor_eur, LIMIT_KEY[against]: limit}
     limits = " and ".join(f"{key} = {value:,.10g}" for key, value in keys.items() if value is not None)
@@ -157,10 +169,12 @@ def _choose_by_limits(
     chosen = choice.by_limits(profit_eur, merit, -np.inf if floor_eur is None else floor_eur, least_merit)
     if chosen is None:
         aim = SIGN[against] * merit
-        raise InputError(
+        error = NoPointFits(
             f"No point of the front meets {limits} in [frontier]. It runs from {profit_eur[0]:,.0f} EUR at "
             f"{COLUMN[against]} = {aim[0]:,.10g} to {profit_eur[-1]:,.0f} EUR at {aim[-1]:,.10g}. "
             "Loosen a limit, or ask for more points."
         )
+        error.points = points
+        raise error
     best = "best on the second aim" if limit is None else "most profitable"
     return chosen, f"It is the {best} of the points that meet {limits}."

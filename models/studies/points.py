@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..portfolio.schema import Portfolio
 from ..portfolio.studies import Against
 from ..scenarios.scenario_set import ScenarioSet
 from .aims import SIGN
+from .schedule import Schedule
 from .variants import with_assets
 
 DECIMALS: dict[Against, int] = {"cvar": 2, "emissions": 2, "robustness": 4}  # points are ranked as they are printed
@@ -39,6 +40,10 @@ class Point:
     @property
     def planned_profit_eur(self) -> float:
         return round(self.plan.planned_profit_eur, 2) + 0.0
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule.of(self.plan)
 
     @property
     def merit(self) -> float:

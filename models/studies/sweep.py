@@ -7,7 +7,7 @@ from ..assets.base import States
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
 from .comparison import comparable, plan_in_turn
-from .figures import Figures
+from .figures import Figures, Spread
 from .information import Worth, gain
 from .setting import Setting
 
@@ -27,6 +27,8 @@ class Swept:
     text: str  # the value, as it was typed
     figures: Figures | None  # None: no feasible schedule
     coordination: Coordination | None = None
+    spread: Spread | None = None
+    solve_s: float | None = None  # to build and solve its model, or a daily front's models
 
 
 @dataclass(frozen=True)

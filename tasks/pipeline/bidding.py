@@ -28,7 +28,7 @@ from ...models.inputs.needs import series_needs
 from ...models.inputs.results import known_results
 from ...models.markets.blocks import require_groups
 from ...models.markets.rules import Positions
-from ...models.planning.offers import Offers, make_offers
+from ...models.planning.offers import Offers
 from ...models.planning.physics import recheck_plan
 from ...models.portfolio.schema import Portfolio
 from ...models.scenarios.scenario_set import ScenarioSet
@@ -133,9 +133,11 @@ def make_bid(
     scenarios = run(Step.SAMPLE, checked_scenarios, way.forecast.scenarios, portfolio, findings, auction)
     planned = run(Step.OPTIMISE, choose, way.portfolio, scenarios, states)
     portfolio = planned.judged_as or portfolio
+    if planned.steering:
+        planned = run(Step.OFFERS, planned.calibrated, way.forecast)
     offers = run(Step.OFFERS, _checked_offers, planned, findings, way.any_price, held)
     risk = run(Step.RISK, measure_risk, portfolio, {**situation.earlier, auction: offers}, states, way.forecast)
-    findings.warnings += planned.risk_warnings(risk)
+    findings.warnings += planned.emission_warnings(risk.emissions_kg)
     return Bid(
         portfolio,
         situation.day,
@@ -197,7 +199,7 @@ def _checked_offers(planned: Planned, findings: Findings, any_price: bool, held:
     """Checks the market's rules, and the physics of the plan behind the offers."""
     plan = planned.plan
     findings.warnings += planned.warnings
-    offers = make_offers(plan, any_price, steer_eur_kg=planned.steer_eur_kg, held=held, groups=planned.groups)
+    offers = planned.offers(any_price, held)
     findings.require(validate_offers(offers.table, plan.portfolio, plan.scenarios.day, held, blocks=offers.blocks))
     recheck_plan(plan)
     return offers

@@ -9,18 +9,21 @@ import numpy as np
 
 from ...models.markets.blocks import rejection_note
 from ...models.portfolio.schema import Portfolio
+from ...models.scenarios.scenario_set import ScenarioSet
 from ...models.studies.comparison import Case, Comparison
 from ..outputs.study_files import Context
 from .charts import BLUE, INK, ORANGE, chart, mark_thousands
 from .page import BLANK, Chart, Section, Table, Tile, euros, number, percent
 from .study import open_range, render_study
+from .study_curves import curve_charts
+from .study_technologies import technology_sections
 from .wording import money_view
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def render_compare_report(comparison: Comparison, context: Context) -> str:
+def render_compare_report(comparison: Comparison, scenarios: ScenarioSet, context: Context) -> str:
     portfolio, joint = context.portfolio, comparison.joint
     together = [case for case in comparison.cases if case.arrangement.group == "coordination"]
     markets = [case for case in comparison.cases if case.arrangement.group == "markets"]
@@ -32,6 +35,10 @@ def render_compare_report(comparison: Comparison, context: Context) -> str:
         blocks = [_gain_chart(markets, joint), _table([*markets, joint], portfolio)]
         sections.append(Section("What each market and store adds", blocks))
     sections.append(Section("The value of information", [_information_table(comparison)]))
+    details = {case.arrangement.name: case.detail for case in (*together, *markets)}
+    curves = curve_charts({case.arrangement.name: case.detail.offers for case in together}, scenarios)
+    sections += technology_sections(details, context)
+    sections.append(Section("Offer curves", curves, "Over all units. Each unit's are in arrangement_offers.csv."))
     return render_study(
         context,
         "joint against separate bidding",

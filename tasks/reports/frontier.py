@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from ...models.bidding.bid import Bid
 from ...models.portfolio.schema import Portfolio
 from ...models.portfolio.studies import Against
 from ...models.studies.choice import satisfaction
 from ...models.studies.front import Front
+from ...models.studies.fronts import ArrangedFront
 from ...models.studies.points import Point
 from ..outputs.study_files import Context
 from .charts import BLUE, GREY, ORANGE, chart, mark_thousands
+from .frontier_points import point_sections
 from .page import BLANK, Chart, Link, Section, Table, Tile, euros, number, percent
 from .study import render_study
+from .study_technologies import technology_sections
 from .wording import money_view
 
 if TYPE_CHECKING:
@@ -31,6 +36,7 @@ _AIMS: dict[Against, tuple[str, str, int]] = {  # name, unit, decimals
     "emissions": ("emissions", "kg", 0),
     "robustness": ("robustness", "", 2),
 }
+_OFFERED = ("Sells, MWh", "Buys, MWh", "Reserve, MWh")
 _METHODS = {"epsilon": "the augmented epsilon-constraint method", "weighted_sum": "the normalised weighted sum"}
 
 
@@ -49,7 +55,10 @@ def _aim_label(against: Against) -> str:
     return f"Planned {name}, {unit}" if unit else "Robustness budget"
 
 
-def render_frontier_report(front: Front, bid: Bid, context: Context) -> str:
+def render_frontier_report(
+    front: Front, bid: Bid, offers: Sequence[pd.DataFrame], others: Sequence[ArrangedFront], context: Context
+) -> str:
+    """`offers` are each point's, and `others` the fronts of any arrangements asked for."""
     portfolio, word = context.portfolio, money_view(context.portfolio)[0]
     how = "stepping the load's budget" if front.against == "robustness" else _METHODS[portfolio.frontier.method]
     files = [[Link("The bid's full report", BID_REPORT)], [Link("offers.csv", "offers.csv")]]
@@ -66,6 +75,8 @@ def render_frontier_report(front: Front, bid: Bid, context: Context) -> str:
                 [_offers_table(front, bid), Table("Files", ["Beside this page"], files, where)],
                 PLANNED_NOTE,
             ),
+            *(_arrangement_sections(others, front, context) if others else ()),
+            *point_sections(front, offers),
         ],
     )
 
@@ -103,12 +114,50 @@ def _front_chart(front: Front, portfolio: Portfolio) -> Chart:
         places = {(aim, sign * eur): n for n, (aim, eur) in enumerate(zip(aims, profit_eur, strict=True), 1)}
         for place, n in places.items():
             axes.annotate(str(n), place, xytext=(5, -12), textcoords="offset points", color=GREY)
-        axes.set(xlabel=_aim_label(front.against), ylabel=f"Planned {word}, EUR")
-        axes.margins(0.05, 0.1)
-        mark_thousands(axes.xaxis)
-        mark_thousands(axes.yaxis)
+        _label_front(axes, front.against, word)
 
     return chart(f"What each step in {_AIMS[front.against][0]} costs", draw, wide=True, height_in=3.6)
+
+
+def _arrangement_sections(fronts: Sequence[ArrangedFront], own: Front, context: Context) -> list[Section]:
+    (word, sign), portfolio, against = money_view(context.portfolio), context.portfolio, own.against
+
+    def draw(axes: Axes) -> None:
+        for front in fronts:
+            places = np.array([(_aim(point, portfolio), sign * point.planned_profit_eur) for point in front.points])
+            (line,) = axes.plot(*places.T, marker="o", markersize=4, label=front.arrangement.name)
+            if front.chosen is not None:
+                axes.scatter(*places[front.chosen], s=110, facecolor="none", edgecolor=line.get_color(), zorder=3)
+        _label_front(axes, against, word)
+
+    rows = []
+    for front in fronts:
+        if front.chosen is not None and front.detail:
+            point, its = front.points[front.chosen], front.detail.figures
+            planned = [number(sign * point.planned_profit_eur), number(_aim(point, portfolio), _AIMS[against][2])]
+            expected = sign * its.expected_profit_eur, sign * its.cvar_eur, its.imbalance_cost_eur, its.emissions_kg
+            cells = [*planned, percent(point.gap, 2), *map(number, (*point.schedule.totals_mwh.values(), *expected))]
+            rows.append([front.arrangement.name, str(front.chosen + 1), *cells])
+    columns = ["Arrangement", "Point", f"Planned {word}, EUR", _aim_label(against), "Gap", *_OFFERED]
+    columns += [f"Expected {word}, EUR", "CVaR, EUR", "Imbalance cost, EUR", "Emissions, kg"]
+    meanings = " ".join(f"{front.arrangement.name}: {front.arrangement.meaning}." for front in fronts)
+    caption = "A ring marks the point chosen from each. Fronts closer than their gaps may lie in either order."
+    details = {front.arrangement.name: front.detail for front in fronts if front.detail}
+    blocks = [
+        chart("The fronts", draw, caption, wide=True, height_in=3.6),
+        Table("At each one's chosen point", columns, rows, meanings, wide=True) if rows else None,
+    ]
+    return [
+        Section("Each arrangement's front", blocks, "Every point is in fronts.csv."),
+        *(technology_sections(details, context) if details else ()),
+    ]
+
+
+def _label_front(axes: Axes, against: Against, word: str) -> None:
+    axes.set(xlabel=_aim_label(against), ylabel=f"Planned {word}, EUR")
+    axes.margins(0.05, 0.1)
+    mark_thousands(axes.xaxis)
+    mark_thousands(axes.yaxis)
 
 
 def _points_table(front: Front, portfolio: Portfolio) -> Table:
@@ -131,15 +180,17 @@ def _points_table(front: Front, portfolio: Portfolio) -> Table:
                 number(price, 2),
                 *(percent(share[index], 0) for share in shares),
                 percent(point.gap, 2),
+                *map(number, point.schedule.totals_mwh.values()),
             ]
         )
     columns = ["Point", f"Planned {word}, EUR", _aim_label(front.against), f"Step's price, EUR per {unit or 'unit'}"]
     return Table(
         "Points",
-        [*columns, f"Satisfaction: {word}", f"Satisfaction: {name}", "Gap"],
+        [*columns, f"Satisfaction: {word}", f"Satisfaction: {name}", "Gap", *_OFFERED],
         rows,
         "A step's price is what it gives up against the point before. Satisfaction runs from the worst point to the "
-        "best. No plan within a point's limit beats it by more than its gap.",
+        "best. No plan within a point's limit beats it by more than its gap. Energy and reserve are what the "
+        "offers clear on the optimiser's scenarios, on average.",
         strong_rows=[front.chosen],
         wide=True,
     )
@@ -155,9 +206,10 @@ def _offers_table(front: Front, bid: Bid) -> Table:
     if risk.settlement.emissions_kg:
         rows.append(["Emissions", number(plan.planned_emissions_kg, 0, "kg"), number(risk.emissions_kg, 0, "kg")])
     caption = ""
-    if front.steer_eur_kg:
+    if steer_eur_kg := bid.offers.steer_eur_kg:
         caption = (
-            f"A cap on expected emissions does not bind a single day. Delivery runs the units as if a kilogram cost "
-            f"{front.steer_eur_kg:,.3g} EUR more, which is never counted as cash."
+            f"A cap on expected emissions does not bind a single day. The offers and delivery treat a kilogram as "
+            f"costing {abs(steer_eur_kg):,.3g} EUR {'more' if steer_eur_kg > 0 else 'less'}, which is never counted as "
+            "cash. That price was set on trial draws, which are not the fresh scenarios."
         )
     return Table("Planned and expected", ["", "Planned", "Expected of the offers"], rows, caption)

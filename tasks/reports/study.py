@@ -1,17 +1,45 @@
 """What the three studies' reports share."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.calendar import Day
 from ...models.studies.information import Worth
 from ..outputs.study_files import Context
-from .page import Banner, Section, Sentences, Tile, data_banners, number, render_page
+from .charts import COLOURS, chart
+from .day_axis import label_day, steps
+from .page import Banner, Chart, Section, Sentences, Tile, data_banners, number, render_page
 from .wording import WARNINGS_TITLE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def open_range(worth: Worth) -> str:
     """What the solver's gaps leave open of a difference."""
     low, high = number(worth.low_eur), number(worth.high_eur)
     return "exact" if low == high else f"{low} to {high}"
+
+
+def period_chart(title: str, unit: str, lines: Mapping[str, Floats | None], day: Day) -> Chart | None:
+    """Each line keeps the colour of its place, whichever others are missing. A chart of nothing is left out."""
+    drawn = [
+        (label, values, COLOURS[place % len(COLOURS)])
+        for place, (label, values) in enumerate(lines.items())
+        if values is not None and np.isfinite(values).all()
+    ]
+
+    def draw(axes: Axes) -> None:
+        for label, values, colour in drawn:
+            steps(axes, day, values, color=colour, label=label)
+        label_day(axes, day, unit)
+
+    return chart(title, draw, height_in=2.2) if any(np.abs(values).max() >= 0.005 for _, values, _ in drawn) else None
 
 
 def render_study(context: Context, title: str, subtitle: str, tiles: Sequence[Tile], sections: list[Section]) -> str:

@@ -25,17 +25,25 @@ def render_sweep_report(sweep: Sweep, context: Context) -> str:
     def each(figure: str, factor: float = 1) -> list[float]:
         return [factor * getattr(row.figures, figure) if row.figures else np.nan for row in sweep.rows]
 
+    def spreads(figure: str) -> dict[str, list[float]]:
+        names = {"On fresh scenarios": figure, "Planned": f"planned_{figure}"}
+        return {label: [getattr(row.spread, name, np.nan) for row in sweep.rows] for label, name in names.items()}
+
     money = {
         "Expected of the offers": each("expected_profit_eur", sign),
         "Planned": each("planned_profit_eur", sign),
     }
     charts = [
         _chart(sweep, word.capitalize(), "EUR", money),
-        _chart(sweep, "The worst days", "EUR", {"VaR": each("var_eur", sign), "CVaR": each("cvar_eur", sign)}),
+        _chart(sweep, f"Standard deviation of {word}", "EUR", spreads("profit_sd_eur")),
     ]
     if any(figures.emissions_kg or figures.planned_emissions_kg for _, figures in sweep.feasible):
         emissions = {"Expected of the offers": each("emissions_kg"), "Planned": each("planned_emissions_kg")}
         charts.append(_chart(sweep, "Emissions", "kg", emissions))
+        charts.append(_chart(sweep, "Standard deviation of emissions", "kg", spreads("emissions_sd_kg")))
+    tail = {"VaR": each("var_eur", sign), "CVaR": each("cvar_eur", sign)}
+    seconds = [np.nan if row.solve_s is None else row.solve_s for row in sweep.rows]
+    charts += [_chart(sweep, "The worst days", "EUR", tail), _chart(sweep, "Solve time", "s", {"This run": seconds})]
     if any(row.coordination for row in sweep.rows):
         shares = [100 * row.coordination.share if row.coordination else np.nan for row in sweep.rows]
         charts.append(_chart(sweep, "What joint bidding gains over separate", f"% of {word}", {"Planned": shares}))
@@ -90,15 +98,22 @@ def _table(sweep: Sweep, portfolio: Portfolio) -> Table:
     word, sign = money_view(portfolio)
     columns = ["Value", f"Expected {word}", "CVaR", "Imbalance cost", "Emissions, kg", f"Planned {word}", "Gap"]
     compared = any(row.coordination for row in sweep.rows)
-    columns += ["Scenarios", *["Joint gains", "Within the gaps"] * compared]
+    columns += [
+        "Scenarios",
+        "Solve, s",
+        f"SD of {word}",
+        "SD of emissions, kg",
+        *["Joint gains", "Within the gaps"] * compared,
+    ]
     rows = []
     for row in sweep.rows:
         cells = [row.text, "infeasible"]
         if f := row.figures:
             amounts = sign * f.expected_profit_eur, sign * f.cvar_eur, f.imbalance_cost_eur, f.emissions_kg
             cells[1:] = [*map(number, amounts), number(sign * f.planned_profit_eur), percent(f.gap, 2)]
-            cells.append(number(f.scenarios))
+            spread = (row.spread.profit_sd_eur, row.spread.emissions_sd_kg) if row.spread else (None, None)
+            cells += [number(f.scenarios), number(row.solve_s, 1), *map(number, spread)]
         if joint := row.coordination:
             cells += [number(joint.gain.eur), open_range(joint.gain)]
         rows.append(cells + [BLANK] * (len(columns) - len(cells)))
-    return Table("In EUR", columns, rows, wide=True)
+    return Table("In EUR", columns, rows, "SD is the standard deviation between the fresh scenarios.", wide=True)

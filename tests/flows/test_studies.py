@@ -56,22 +56,33 @@ def test_the_front_is_published_with_the_offers_that_the_daily_bid_then_makes(pr
     portfolio.write_text(
         PORTFOLIO.replace("points = 3 }", 'points = 3, daily_bid = "emissions" }\nimbalance.spread_weight = 1'), "utf-8"
     )
-    results, summary, folder = study("frontier", portfolio, "--against", "emissions")
+    results, summary, folder = study("frontier", portfolio, "--against", "emissions", "--arrangements", "joint")
     assert list(results)[:5] == ["point", "planned_profit_eur", "gap", "chosen", "emissions_kg"]
     assert results["chosen"].tolist() == [False, True, False]
     assert (results[["planned_profit_eur", "emissions_kg"]].diff()[1:] < 0).all(axis=None)
     assert summary["planned_profit_eur"] == results["planned_profit_eur"][1]
+    assert results["expected_emissions_kg"].notna().tolist() == [False, True, False]
+    assert results["expected_emissions_kg"][1] == pytest.approx(results["emissions_kg"][1], rel=0.05)
+
+    fronts, commitment = pd.read_csv(folder / "fronts.csv"), pd.read_csv(folder / "commitment.csv")
+    assert fronts["arrangement"].tolist() == ["joint"] * 3
+    assert fronts["planned_profit_eur"].tolist() == results["planned_profit_eur"].tolist()
+    assert commitment.groupby(["point", "asset"]).size().to_dict() == {(point, "gas"): 24 for point in (1, 2, 3)}
+    by_point = pd.read_csv(folder / "point_offers.csv", index_col="point")
+    assert by_point.loc[2].reset_index(drop=True).equals(pd.read_csv(folder / "offers.csv"))
 
     run("bid", portfolio, "--day", DAY, "--out", portfolio.parent)
     assert (folder.parent / DAY / "offers.csv").read_bytes() == (folder / "offers.csv").read_bytes()
 
 
 def test_compare_gives_each_arrangement_and_the_values_of_information(prefect_server, portfolio):
-    results, summary, _ = study("compare", portfolio)
+    results, summary, folder = study("compare", portfolio)
     figures = ["planned_profit_eur", "gap", "expected_profit_eur", "imbalance_cost_eur", "emissions_kg", "cvar_eur"]
     assert list(results)[:7] == ["arrangement", *figures]
     assert results["arrangement"].tolist() == ["separate", "netted", "joint"]
     assert results["planned_profit_eur"].is_monotonic_increasing
+    by_technology = pd.read_csv(folder / "technologies.csv").groupby("arrangement", sort=False)["expected_profit_eur"]
+    assert by_technology.sum().tolist() == pytest.approx(results["expected_profit_eur"].tolist(), abs=0.03)
     assert summary["value_of_stochastic_solution"]["eur"] > 0
     assert summary["value_of_perfect_information"]["eur"] > 0
 
@@ -83,6 +94,7 @@ def test_a_sweep_goes_on_past_a_value_with_no_schedule(prefect_server, portfolio
     assert results["status"].tolist() == ["infeasible", "solved"]
     assert results["expected_profit_eur"].isna().tolist() == [True, False]
     assert results["joint_gain_eur"][1] >= 0
+    assert (results[["profit_sd_eur", "emissions_sd_kg", "solve_s"]] > 0).sum(axis=1).tolist() == [0, 3]
     assert "At 10: " in summary["warnings"][0]
 
 
@@ -91,6 +103,7 @@ def test_a_sweep_goes_on_past_a_value_with_no_schedule(prefect_server, portfolio
     [
         (("frontier", "--against", "robustness"), "has no load"),
         (("frontier", "--against", "cvar", "--points", "1000"), "2 to 50 points"),
+        (("frontier", "--against", "cvar", "--arrangements", "no_reserve"), "It has separate, netted, joint"),
         (("sweep", "--set", "assets.gas.max_wm=1,2"), "did you mean 'max_mw'"),
     ],
 )

@@ -3,28 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bidflow.models.auctions import DAY_AHEAD
-from bidflow.models.bidding.risk import measure_risk
 from bidflow.models.errors import InputError
-from bidflow.models.planning.offers import make_offers
+from bidflow.models.markets.curves import cleared_mw
 from bidflow.models.planning.physics import recheck_plan
 from bidflow.models.planning.plan import Planner, optimise
 from bidflow.models.planning.problem import Goal
+from bidflow.models.series import DAY_AHEAD_PRICE
 from bidflow.models.studies.aims import check_front
 from bidflow.models.studies.choice import dominators
 from bidflow.models.studies.daily import chosen_from, plan_day
 from bidflow.models.studies.front import trace_front, without_dominated
-from support.cases import BATTERY, THERMAL, WIND, FixedForecast, portfolio_of, random_prices, scenarios_of
+from support.cases import BATTERY, THERMAL, WIND, portfolio_of, random_prices, scenarios_of
+from support.fleets import FLAT, FLEET, unit
 
-
-def unit(name, eur_mwh, kg_mwh):
-    emissions = {"co2": {"per_mwh": kg_mwh}}
-    return {**THERMAL, "name": name, "min_mw": 0, "cost": {"linear_eur_mwh": eur_mwh}, "emissions_kg": emissions}
-
-
-# At 60 EUR/MWh, coal earns 72,000 EUR on 7,200 kg, and gas 48,000 EUR on 2,400 kg. So coal gives way first.
-FLEET = unit("coal", 30, 3), unit("gas", 40, 1)
-FLAT = scenarios_of([[60]])
 LOAD = {"name": "works", "kind": "load", "peak_mw": 50, "profile_mw": 20, "max_deviation_share": 0.1}
 
 
@@ -50,7 +41,7 @@ def test_the_emission_front_matches_a_worked_case():
     worked = [(120_000, 9600), (96_000, 7200), (72_000, 4800), (48_000, 2400), (0, 0)]
     assert figures(front) == pytest.approx(np.array(worked), abs=0.02)
     assert front.chosen == 2
-    assert front.steer_eur_kg == pytest.approx(10, rel=1e-3)
+    assert front.slope_eur_kg(front.chosen_point) == pytest.approx(10, rel=1e-3)
     assert not front.warnings
 
 
@@ -189,19 +180,18 @@ def test_without_a_daily_front_the_plan_is_the_optimum():
     )
 
 
-@pytest.mark.parametrize("cap_kg", [0, 4800, 7200])
-def test_delivery_keeps_to_the_chosen_emissions_although_a_surplus_would_pay(cap_kg):
-    portfolio = portfolio_of(
-        *FLEET, imbalance={"spread_weight": 1}, frontier={"choose": "limits", "max_emissions_kg": cap_kg}
-    )
-    planned = chosen_from(front_of(portfolio, FLAT, "emissions"))
-    risk = measure_risk(
-        portfolio,
-        {DAY_AHEAD: make_offers(planned.plan, steer_eur_kg=planned.steer_eur_kg)},
-        portfolio.initial_states(),
-        FixedForecast(FLAT),
-    )
-    assert risk.emissions_kg == pytest.approx(cap_kg, abs=10)
-    assert risk.expected_profit_eur == pytest.approx(planned.plan.planned_profit_eur, abs=100)
-    assert not planned.risk_warnings(risk)
-    assert "expected to emit" in replace(planned, emission_cap_kg=-10).risk_warnings(risk)[0]
+def test_each_point_says_what_it_sells_and_which_units_it_runs():
+    fleet = [{**asset, "min_mw": 10} for asset in FLEET]
+    front = front_of(portfolio_of(*fleet), FLAT, "emissions")
+    schedules = [point.schedule for point in front.points]
+    sold_mwh = [schedule.totals_mwh["offered_energy_mwh"] for schedule in schedules]
+    assert sold_mwh == pytest.approx([4800, 4000, 3200, 2400, 0], abs=0.01)
+    hours = [{name: on.sum() for name, on in schedules[index].on_share.items()} for index in (0, 3, 4)]
+    assert hours == [{"coal": 24, "gas": 24}, {"coal": 0, "gas": 24}, {"coal": 0, "gas": 0}]
+
+    offers = front.offers_by_point(chosen_from(front).offers())
+    cleared_mwh = [
+        cleared_mw(table, portfolio_of(*fleet).name, "day_ahead", FLAT.values[DAY_AHEAD_PRICE]).sum()
+        for table in offers
+    ]
+    assert cleared_mwh == pytest.approx(sold_mwh, abs=1)
