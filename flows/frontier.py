@@ -80,7 +80,7 @@ def frontier(
             with bar("Arrangements' points", len(names) * len(front.points)) as advance:
                 others, warnings = run("Each arrangement's front", trace_arrangements, names, front, made, advance)
 
-        context = study.context(inputs, [*made.warnings, *warnings], [start.note, *front.notes, *made.forecast.notes])
+        context = study.context(inputs, [*made.warnings, *warnings], [start.note, *made.notes])
         files = run("Report", _files, front, made, others, context)
         notes = [f"Point {front.chosen + 1} is chosen. {front.reason}", *front.notes, PLANNED_NOTE]
         recap = study.publish(f"front against {against}", files, context, _figures(front, made, others), notes)

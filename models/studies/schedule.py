@@ -11,6 +11,12 @@ from ..markets import reserve
 from ..planning.plan import Plan
 
 
+def on_shares(plan: Plan) -> dict[str, Floats]:
+    """The probability that it runs in each period, for each asset with an on/off state."""
+    probability, traces = plan.scenarios.probability, plan.traces
+    return {asset: (probability @ trace["on"].round()).round(4) for asset, trace in traces.items() if "on" in trace}
+
+
 @dataclass(frozen=True)
 class Schedule:
     """Arrays are by period, over all bidding units."""
@@ -20,7 +26,7 @@ class Schedule:
     bought_mw: Floats
     reserve_mw: Floats  # up, or a band, and down if it is sold apart
     committed_mw: Floats  # the power of the assets that have an on/off state
-    on_share: dict[str, Floats]  # by asset: the probability that it runs
+    on_share: dict[str, Floats]
 
     @classmethod
     def of(cls, plan: Plan) -> Schedule:
@@ -28,14 +34,14 @@ class Schedule:
         terms, zeros = reserve.terms(portfolio, plan.scenarios), np.zeros(day.periods)
         net_mw = np.array([plan.value(f"{unit}:day_ahead") for unit in portfolio.units])
         held = [f"{unit}:{market}" for unit in portfolio.units for market in (terms.markets if terms else ())]
-        switched = {asset: trace for asset, trace in plan.traces.items() if "on" in trace}
+        on_share = on_shares(plan)
         return cls(
             day.period_h,
             probability @ net_mw.clip(0).sum(axis=0),
             probability @ (-net_mw).clip(0).sum(axis=0),
             sum((probability @ plan.value(name) for name in held), zeros),
-            sum((probability @ trace["power_mw"] for trace in switched.values()), zeros),
-            {asset: (probability @ trace["on"].round()).round(4) for asset, trace in switched.items()},
+            sum((probability @ plan.traces[asset]["power_mw"] for asset in on_share), zeros),
+            on_share,
         )
 
     @property

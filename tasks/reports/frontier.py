@@ -11,7 +11,7 @@ import pandas as pd
 from ...models.bidding.bid import Bid
 from ...models.portfolio.schema import Portfolio
 from ...models.portfolio.studies import Against
-from ...models.studies.choice import satisfaction
+from ...models.studies.choice import satisfaction, traded_profit_eur
 from ...models.studies.front import Front
 from ...models.studies.fronts import ArrangedFront
 from ...models.studies.points import Point
@@ -69,7 +69,7 @@ def render_frontier_report(
         f"{len(front.points)} points on {len(bid.scenarios):,} scenarios, by {how}.",
         _tiles(front, bid),
         [
-            Section("The front", [_front_chart(front, portfolio), _points_table(front, portfolio)]),
+            Section("The front", [block(front, portfolio) for block in (_front_chart, _points_table, _trading_table)]),
             Section(
                 "The chosen point's offers",
                 [_offers_table(front, bid), Table("Files", ["Beside this page"], files, where)],
@@ -90,7 +90,7 @@ def _tiles(front: Front, bid: Bid) -> list[Tile]:
         return f"{number(abs(change), decimals, unit)} {'above' if change > 0 else 'below'} point 1" if change else ""
 
     change_eur = sign * (point.planned_profit_eur - first.planned_profit_eur)
-    return [
+    tiles = [
         Tile("Chosen point", f"{front.chosen + 1} of {len(front.points)}", front.reason),
         Tile(f"Planned {word}", euros(sign * point.planned_profit_eur), against_first(change_eur, 0, "EUR")),
         Tile(
@@ -98,6 +98,9 @@ def _tiles(front: Front, bid: Bid) -> list[Tile]:
         ),
         Tile(f"Expected {word}", euros(sign * bid.risk.expected_profit_eur), "Of its offers, on fresh scenarios"),
     ]
+    if front.against == "emissions":
+        tiles.append(Tile("Expected emissions", number(bid.risk.emissions_kg, 0, "kg"), tiles[-1].note))
+    return tiles
 
 
 def _front_chart(front: Front, portfolio: Portfolio) -> Chart:
@@ -130,22 +133,23 @@ def _arrangement_sections(fronts: Sequence[ArrangedFront], own: Front, context: 
                 axes.scatter(*places[front.chosen], s=110, facecolor="none", edgecolor=line.get_color(), zorder=3)
         _label_front(axes, against, word)
 
-    rows = []
+    cells = {}
     for front in fronts:
         if front.chosen is not None and front.detail:
             point, its = front.points[front.chosen], front.detail.figures
             planned = [number(sign * point.planned_profit_eur), number(_aim(point, portfolio), _AIMS[against][2])]
             expected = sign * its.expected_profit_eur, sign * its.cvar_eur, its.imbalance_cost_eur, its.emissions_kg
-            cells = [*planned, percent(point.gap, 2), *map(number, (*point.schedule.totals_mwh.values(), *expected))]
-            rows.append([front.arrangement.name, str(front.chosen + 1), *cells])
-    columns = ["Arrangement", "Point", f"Planned {word}, EUR", _aim_label(against), "Gap", *_OFFERED]
-    columns += [f"Expected {word}, EUR", "CVaR, EUR", "Imbalance cost, EUR", "Emissions, kg"]
+            amounts = map(number, (*point.schedule.totals_mwh.values(), *expected))
+            cells[front.arrangement.name] = [str(front.chosen + 1), *planned, percent(point.gap, 2), *amounts]
+    heads = ["Point", f"Planned {word}, EUR", _aim_label(against), "Gap", *_OFFERED]
+    heads += [f"Expected {figure}" for figure in (f"{word}, EUR", "CVaR, EUR", "imbalance cost, EUR", "emissions, kg")]
+    rows = list(zip(heads, *cells.values(), strict=True))
     meanings = " ".join(f"{front.arrangement.name}: {front.arrangement.meaning}." for front in fronts)
     caption = "A ring marks the point chosen from each. Fronts closer than their gaps may lie in either order."
     details = {front.arrangement.name: front.detail for front in fronts if front.detail}
     blocks = [
         chart("The fronts", draw, caption, wide=True, height_in=3.6),
-        Table("At each one's chosen point", columns, rows, meanings, wide=True) if rows else None,
+        Table("At each one's chosen point", ["", *cells], rows, meanings, wide=True) if cells else None,
     ]
     return [
         Section("Each arrangement's front", blocks, "Every point is in fronts.csv."),
@@ -192,6 +196,28 @@ def _points_table(front: Front, portfolio: Portfolio) -> Table:
         "best. No plan within a point's limit beats it by more than its gap. Energy and reserve are what the "
         "offers clear on the optimiser's scenarios, on average.",
         strong_rows=[front.chosen],
+        wide=True,
+    )
+
+
+def _trading_table(front: Front, portfolio: Portfolio) -> Table | None:
+    """At the portfolio's own allowance price, and at some around the front's mean slope."""
+    profit_eur, kg = np.array([(point.planned_profit_eur, point.aim) for point in front.points]).T
+    if front.against != "emissions" or not np.ptp(kg):
+        return None
+    (word, sign), settings = money_view(portfolio), portfolio.frontier
+    prices = {float(f"{factor * np.ptp(profit_eur) / np.ptp(kg):.2g}") for factor in (0.25, 0.5, 1, 2)}
+    prices = sorted(prices | {settings.trading_price_eur_kg or 0.0})
+    net_eur = [traded_profit_eur(profit_eur, kg, price, settings.trading_quota_kg) for price in prices]
+    rows = [
+        [str(index + 1), *(f"{'best: ' * int(index == eur.argmax())}{number(sign * eur[index])}" for eur in net_eur)]
+        for index in range(len(kg))
+    ]
+    return Table(
+        f"Planned {word} if emissions are traded, EUR",
+        ["Point", *(f"At {price:g} EUR/kg" for price in prices)],
+        rows,
+        f"Against frontier.trading_quota_kg, which is {settings.trading_quota_kg:,.0f} kg.",
         wide=True,
     )
 

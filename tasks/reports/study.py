@@ -26,6 +26,11 @@ def open_range(worth: Worth) -> str:
     return "exact" if low == high else f"{low} to {high}"
 
 
+def line_widths(count: int) -> list[float]:
+    """Each is thinner than the one before, so that lines which coincide all show."""
+    return np.linspace(1.2, min(1 + 0.6 * count, 3.2), count)[::-1].tolist()
+
+
 def period_chart(title: str, unit: str, lines: Mapping[str, Floats | None], day: Day) -> Chart | None:
     """Each line keeps the colour of its place, whichever others are missing. A chart of nothing is left out."""
     drawn = [
@@ -35,8 +40,8 @@ def period_chart(title: str, unit: str, lines: Mapping[str, Floats | None], day:
     ]
 
     def draw(axes: Axes) -> None:
-        for label, values, colour in drawn:
-            steps(axes, day, values, color=colour, label=label)
+        for (label, values, colour), width in zip(drawn, line_widths(len(drawn)), strict=True):
+            steps(axes, day, values, color=colour, linewidth=width, label=label)
         label_day(axes, day, unit)
 
     return chart(title, draw, height_in=2.2) if any(np.abs(values).max() >= 0.005 for _, values, _ in drawn) else None

@@ -13,6 +13,7 @@ from ...models.scenarios.scenario_set import ScenarioSet
 from .charts import chart, mark_thousands
 from .day_offers import net_sold_mw
 from .page import Chart
+from .study import line_widths
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,8 +46,8 @@ def _curve_chart(market: Market, hour: int, prices: np.ndarray, net_mw: Mapping[
     name, _, price_unit, quantity = _SHOWN[market]
 
     def draw(axes: Axes) -> None:
-        for label, mw in net_mw.items():
-            axes.plot(mw, prices, drawstyle="steps-pre", label=label)
+        for (label, mw), width in zip(net_mw.items(), line_widths(len(net_mw)), strict=True):
+            axes.plot(mw, prices, drawstyle="steps-pre", linewidth=width, label=label)
         axes.set(xlabel=quantity, ylabel=price_unit)
         mark_thousands(axes.xaxis)
         mark_thousands(axes.yaxis)

@@ -50,14 +50,20 @@ def _table(details: Mapping[str, Detail], context: Context) -> Table:
         "drawn_mwh": ("Draws, MWh", 1),
         "emissions_kg": ("Emissions, kg", 1),
     }
-    every = [(name, row) for name, detail in details.items() for row in detail.technologies]
-    used = {key: look for key, look in columns.items() if any(abs(row.totals.get(key, 0)) >= 0.5 for _, row in every)}
-    rows = [
-        [name, row.name, *(number(factor * row.totals.get(key, np.nan)) for key, (_, factor) in used.items())]
-        for name, row in every
-    ]
-    heads = ["Arrangement", "Technology", *(head for head, _ in used.values())]
-    return Table("Totals for the day", heads, rows, _CAPTION, text_columns=2, wide=True)
+    every = [row.totals for detail in details.values() for row in detail.technologies]
+    used = {key: look for key, look in columns.items() if any(abs(totals.get(key, 0)) >= 0.5 for totals in every)}
+
+    def cells(label: str, totals: Mapping[str, float]) -> list[str]:
+        return [label, *(number(factor * totals.get(key, np.nan)) for key, (_, factor) in used.items())]
+
+    rows, strong = [], []
+    for name, detail in details.items():
+        whole = {key: np.nansum([row.totals.get(key, 0) for row in detail.technologies]) for key in used}
+        strong.append(len(rows))
+        rows.append(cells(name.replace("_", " "), whole | {"cvar_eur": detail.figures.cvar_eur}))
+        rows += [cells(row.name, row.totals) for row in detail.technologies]
+    heads = ["", *(head for head, _ in used.values())]
+    return Table("Each arrangement, and its technologies", heads, rows, _CAPTION, strong_rows=strong, wide=True)
 
 
 def _chart(technology: str, column: str, details: Mapping[str, Detail], context: Context) -> Chart | None:
