@@ -134,7 +134,7 @@ def make_bid(
     planned = run(Step.OPTIMISE, choose, way.portfolio, scenarios, states)
     portfolio = planned.judged_as or portfolio
     if planned.steering:
-        planned = run(Step.OFFERS, planned.calibrated, way.forecast)
+        planned = run(Step.STEER, planned.calibrated, way.forecast)
     offers = run(Step.OFFERS, _checked_offers, planned, findings, way.any_price, held)
     risk = run(Step.RISK, measure_risk, portfolio, {**situation.earlier, auction: offers}, states, way.forecast)
     findings.warnings += planned.emission_warnings(risk.emissions_kg)

@@ -19,6 +19,7 @@ class Step(enum.StrEnum):
     FORECAST = "Forecast and fit"
     SAMPLE = "Sample and reduce"
     OPTIMISE = "Optimise"
+    STEER = "Steer to the emission point"
     OFFERS = "Offers and checks"
     RISK = "Risk on fresh scenarios"
     REBID = "Later auctions"

@@ -26,7 +26,7 @@ _PRICE_LEVELS = 240
 
 
 def curve_charts(offers: Mapping[str, pd.DataFrame], scenarios: ScenarioSet) -> list[Chart]:
-    """Each labelled bid's curve, over all its units, in a few periods spread through the day."""
+    """Each labelled bid's curve, over all its units, in a few periods spread through the day, if any bids then."""
     charts = []
     for market, (_, hours, _, _) in _SHOWN.items():
         rows = {label: table.loc[table["market"] == market] for label, table in offers.items()}
@@ -38,7 +38,9 @@ def curve_charts(offers: Mapping[str, pd.DataFrame], scenarios: ScenarioSet) -> 
             net_mw = {label: net_sold_mw(table, scenarios.day, prices) for label, table in rows.items()}
             for hour in hours:
                 t = int(np.argmax(scenarios.day.clock_hours == hour))
-                charts.append(_curve_chart(market, hour, prices, {label: mw[:, t] for label, mw in net_mw.items()}))
+                curves = {label: mw[:, t] for label, mw in net_mw.items()}
+                if any(mw.any() for mw in curves.values()):
+                    charts.append(_curve_chart(market, hour, prices, curves))
     return charts
 
 
