@@ -37,7 +37,7 @@ def render_sweep_report(sweep: Sweep, context: Context) -> str:
         _chart(sweep, word.capitalize(), "EUR", money),
         _chart(sweep, f"Standard deviation of {word}", "EUR", spreads("profit_sd_eur")),
     ]
-    if any(figures.emissions_kg or figures.planned_emissions_kg for _, figures in sweep.feasible):
+    if _emits(sweep):
         emissions = {"Expected of the offers": each("emissions_kg"), "Planned": each("planned_emissions_kg")}
         charts.append(_chart(sweep, "Emissions", "kg", emissions))
         charts.append(_chart(sweep, "Standard deviation of emissions", "kg", spreads("emissions_sd_kg")))
@@ -55,6 +55,10 @@ def render_sweep_report(sweep: Sweep, context: Context) -> str:
         _tiles(sweep, context.portfolio),
         [Section("Results", [*charts, _table(sweep, context.portfolio)])],
     )
+
+
+def _emits(sweep: Sweep) -> bool:
+    return any(figures.emissions_kg or figures.planned_emissions_kg for _, figures in sweep.feasible)
 
 
 def _tiles(sweep: Sweep, portfolio: Portfolio) -> list[Tile]:
@@ -96,23 +100,17 @@ def _chart(sweep: Sweep, title: str, unit: str, lines: Mapping[str, Sequence[flo
 
 def _table(sweep: Sweep, portfolio: Portfolio) -> Table:
     word, sign = money_view(portfolio)
-    columns = ["Value", f"Expected {word}", "CVaR", "Imbalance cost", "Emissions, kg", f"Planned {word}", "Gap"]
-    compared = any(row.coordination for row in sweep.rows)
-    columns += [
-        "Scenarios",
-        "Solve, s",
-        f"SD of {word}",
-        "SD of emissions, kg",
-        *["Joint gains", "Within the gaps"] * compared,
-    ]
+    emits, compared = _emits(sweep), any(row.coordination for row in sweep.rows)
+    columns = ["Value", f"Expected {word}", "CVaR", "Imbalance cost", f"Planned {word}", "Gap", "Scenarios", "Solve, s"]
+    columns += [f"SD of {word}", *["Emissions, kg", "Their SD"] * emits, *["Joint gains", "Within the gaps"] * compared]
     rows = []
     for row in sweep.rows:
         cells = [row.text, "infeasible"]
         if f := row.figures:
-            amounts = sign * f.expected_profit_eur, sign * f.cvar_eur, f.imbalance_cost_eur, f.emissions_kg
-            cells[1:] = [*map(number, amounts), number(sign * f.planned_profit_eur), percent(f.gap, 2)]
-            spread = (row.spread.profit_sd_eur, row.spread.emissions_sd_kg) if row.spread else (None, None)
-            cells += [number(f.scenarios), number(row.solve_s, 1), *map(number, spread)]
+            amounts = sign * f.expected_profit_eur, sign * f.cvar_eur, f.imbalance_cost_eur, sign * f.planned_profit_eur
+            cells[1:] = [*map(number, amounts), percent(f.gap, 2), number(f.scenarios), number(row.solve_s, 1)]
+            sd_eur, sd_kg = (row.spread.profit_sd_eur, row.spread.emissions_sd_kg) if row.spread else (None, None)
+            cells += map(number, [sd_eur, *[f.emissions_kg, sd_kg] * emits])
         if joint := row.coordination:
             cells += [number(joint.gain.eur), open_range(joint.gain)]
         rows.append(cells + [BLANK] * (len(columns) - len(cells)))
