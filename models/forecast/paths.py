@@ -73,7 +73,7 @@ class PathForecast:
 
     def __init__(self, portfolio: Portfolio, history: History) -> None:
         self.day, self._auction, self._portfolio = history.day, history.auction, portfolio
-        self._price = PriceModel(history, portfolio.scenarios.price_distribution)
+        self._price = PriceModel(history, portfolio.scenarios.price_distribution, portfolio.day_ahead.price_forecasts)
         self._output = OutputModel(portfolio, history, self._price.past_scores)
         self._fuel = FuelPrices(portfolio, history)
         is_morning = self._auction == DAY_AHEAD

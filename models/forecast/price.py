@@ -26,7 +26,7 @@ class PriceModel:
     """transformed price = centre + deviation x score, with prices below zero drawn in towards it"""
 
     def __init__(
-        self, history: History, family: Literal["normal", "empirical"], price_forecasts: Sequence[str] = ()
+        self, history: History, family: Literal["normal", "empirical"], price_forecasts: Sequence[str]
     ) -> None:
         self._day, self._family = history.day, family
         prices = history.hours(DAY_AHEAD_PRICE)

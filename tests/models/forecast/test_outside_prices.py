@@ -3,6 +3,7 @@ import datetime as dt
 import numpy as np
 import pytest
 
+from bidflow import api
 from bidflow.models.calendar import Day
 from bidflow.models.forecast.history import History
 from bidflow.models.forecast.price import PriceModel
@@ -77,3 +78,17 @@ def test_one_in_euros_per_kwh_is_never_the_centre(table):
 def test_the_days_own_prices_never_enter_its_weight(table):
     changed = put(table.copy(), PRICE, "2025-12-10", "2025-12-12", 900)
     assert np.array_equal(forecast(table, "good")[0], forecast(changed, "good")[0])
+
+
+@pytest.mark.slow
+def test_a_bid_follows_the_forecast_that_its_portfolio_names_and_says_so(table):
+    def bid(*names):
+        portfolio = plant(BATTERY, day_ahead={"price_forecasts": names}, scenarios={"paths": 4})
+        made = api.bid(portfolio, table, DAY.date)
+        centre = made.forecast.loc[made.forecast["series"] == PRICE, "mean"].to_numpy()
+        return error(centre[None, :], table), api.settle(made, table).profit_eur, made.report_html()
+
+    (own_error, own_eur, _), (joined_error, joined_eur, report) = bid(), bid("good")
+    assert joined_error < 1.5 < 4 < own_error
+    assert joined_eur > own_eur
+    assert "good joins the price forecast" in report

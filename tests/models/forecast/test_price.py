@@ -17,7 +17,7 @@ STORE = plant(BATTERY, imbalance=ASSUMED)
 
 
 def paths(table, day=DAY, family="normal"):
-    return PriceModel(History(table, day), family).sample(256, np.random.default_rng(0))
+    return PriceModel(History(table, day), family, ()).sample(256, np.random.default_rng(0))
 
 
 def test_the_merit_order_recovers_a_straight_supply_curve():
