@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from ...models.markets.rules import INTRADAY_MARKETS
 from ...models.portfolio.schema import Portfolio
 from ...models.settlement.earnings import (
     BLOCK_DAYS,
@@ -34,7 +35,7 @@ from .page import (
     percent,
     render_page,
 )
-from .wording import WARNINGS_TITLE, account_name, money_view
+from .wording import WARNINGS_TITLE, account_name, money_view, without_later_auctions
 
 _WORST_DAYS = 8
 _MOST_ROWS = 60
@@ -130,7 +131,7 @@ def _tiles(portfolio: Portfolio, total: Earnings) -> list[Tile]:
         Tile(
             f"Realised {word}",
             euros(sign * total.realised_eur),
-            f"Expected in the morning: {euros(sign * total.expected_eur)}",
+            f"Expected in the morning: {euros(sign * total.expected_eur)}{without_later_auctions(portfolio)}",
         )
     ]
     if total.behind_perfect_eur is not None:
@@ -182,6 +183,7 @@ def _market_table(portfolio: Portfolio, rows: pd.DataFrame) -> Table:
     totals = pd.DataFrame(rows.groupby("strategy", sort=False).sum(numeric_only=True))
     traded = {"day_ahead": True, "imbalance": True, "reserve": portfolio.reserve, "intraday": portfolio.intraday}
     accounts = [str(name).removesuffix("_cash_eur") for name in totals if str(name).endswith("_cash_eur")]
+    accounts.sort(key=lambda account: account not in ("day_ahead", *INTRADAY_MARKETS, "trading_cost"))
     lines = {account_name(a): f"{a}_cash_eur" for a in accounts if traded.get(a) or any(totals[f"{a}_cash_eur"])}
     lines[word.capitalize()] = "realised_profit_eur"
     cells = [[label, *(number(sign * eur) for eur in totals[column])] for label, column in lines.items()]

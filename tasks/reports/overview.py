@@ -10,7 +10,7 @@ from typing import Literal
 from ...models.calendar import MADRID, ONE_DAY
 from ...models.portfolio.schema import Portfolio
 from .page import BLANK, Banner, Fragment, Link, Section, Tile, euros, number, render_fragment, render_page
-from .wording import SIMULATED_NOTE, money_view
+from .wording import SIMULATED_NOTE, money_view, without_later_auctions
 
 _RELOAD_S = 60
 
@@ -95,10 +95,10 @@ def _days(portfolio: Portfolio, rows: Sequence[DayRow]) -> Fragment | None:
             expected_eur, realised_eur = expected_eur + figures[0], realised_eur + figures[1]
             totals = [number(expected_eur), number(realised_eur)]
         lines.append((row, [*map(number, figures), *totals]))
-    settled = sum(row.realised_eur is not None for row in rows)
+    settled, later = sum(row.realised_eur is not None for row in rows), without_later_auctions(portfolio)
     tiles = [
         Tile(f"Realised {word}", euros(realised_eur), f"{settled:,} of {len(rows):,} days are settled"),
-        Tile(f"Expected {word}", euros(expected_eur), "On those days, at the morning's bid"),
+        Tile(f"Expected {word}", euros(expected_eur), f"On those days, at the morning's bid{later}"),
     ]
     values = {"lines": lines[::-1], "tiles": tiles * bool(settled), "word": word}
     return render_fragment("", "overview_days.html", wide=True, **values) if rows else None

@@ -9,7 +9,7 @@ from ...models.settlement.programmes import OUTSIDE, Cleared
 from ..pipeline.settling import Followed
 from .by_asset import asset_table
 from .page import Banner, Section, Sentences, Table, Tile, data_banners, euros, number, render_page
-from .wording import WARNINGS_TITLE, account_name, money_view
+from .wording import WARNINGS_TITLE, account_name, money_view, without_later_auctions
 
 _MOST_ROWS = 100
 
@@ -34,7 +34,11 @@ def render_settlement(settled: Followed, summary: Mapping[str, Any]) -> str:
         banners=banners,
         tiles=[
             Tile(f"Realised {word}", euros(sign * summary["realised_profit_eur"])),
-            Tile(f"Expected {word}", euros(sign * summary["expected_profit_eur"]), "At the morning's bid"),
+            Tile(
+                f"Expected {word}",
+                euros(sign * summary["expected_profit_eur"]),
+                f"At the morning's bid{without_later_auctions(settled.portfolio)}",
+            ),
             Tile("Imbalance cost", euros(summary["imbalance_cost_eur"]), "Lost against the day-ahead price"),
         ],
         sections=[

@@ -27,6 +27,11 @@ def job_name(bid: Bid) -> str:
     return "bid" if not bid.is_rebid else "re-bid" if bid.auction.number == 1 else f"re-bid {bid.auction.number}"
 
 
+def without_later_auctions(portfolio: Portfolio) -> str:
+    """Ends a label of the morning's expected figure, where it stands beside a realised one that has them all."""
+    return ", without the later auctions" * (len(portfolio.intraday_auctions) > 1)
+
+
 def left_out_note(bid: Bid) -> str:
     """Empty if the figures count every auction."""
     if not bid.left_out:
