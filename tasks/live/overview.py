@@ -27,6 +27,7 @@ from .programmes import programmes_folder
 
 INDEX = "index.html"
 REFUSED = "Refused"
+_IN_USE_FOR = dt.timedelta(days=7)  # after its last real day
 _AS_OF = re.compile(rb"As of [^,]+")
 _NEEDED = {"simulated", "late", "fallback", "expected_profit_eur", "warnings"}
 
@@ -53,7 +54,7 @@ def survey(
     shown = sorted(coming | set(list(days)[-1:]), key=lambda date: (date != today + ONE_DAY, date < today, date))
     cards = {date: desk.cards(days.get(date) or _LiveDay(date, {})) for date in shown}
     tasks = [card.task for date in sorted(cards) for card in cards[date] if card.task]
-    tasks += [Task(warning) for warning in warnings]
+    tasks += [*_missed(days, now), *(Task(warning) for warning in warnings)]
     if late := [str(d) for d, day in days.items() if d <= settled_by and day.bids and not _settlement(day)]:
         which = late[0] if len(late) == 1 else f"{len(late)} days, from {late[0]} to {late[-1]}"
         tasks.append(Task(f"Settle {which}."))
@@ -95,6 +96,16 @@ def _live_days(root: Path) -> Iterator[_LiveDay]:
             yield _LiveDay(date, bids, schedule) if DAY_AHEAD in bids else _LiveDay(date, {}, is_damaged=True)
         except (OSError, ValueError, TypeError):
             yield _LiveDay(date, {}, is_damaged=True)
+
+
+def _missed(days: Mapping[dt.date, _LiveDay], now: dt.datetime) -> Iterator[Task]:
+    """On a desk that bids for real, a day that passed its gate with no offers is no all-clear until it is over."""
+    today = now.astimezone(MADRID).date()
+    real = [date for date, day in days.items() if day.bids and not day.bids[DAY_AHEAD]["simulated"]]
+    for date in (today, today + ONE_DAY):
+        is_in_use = any(date - _IN_USE_FOR <= earlier < date for earlier in real)
+        if is_in_use and date not in days and now >= DAY_AHEAD.at(date, DAY_AHEAD.gate_time):
+            yield Task(f"{date} was not bid, and its day-ahead auction has closed. Trade that day by hand.", True)
 
 
 def _settlement(day: _LiveDay) -> Summary:

@@ -54,6 +54,16 @@ def test_a_bid_needs_doing_from_its_time_to_its_gate(office, clock, state, to_do
     assert ("Nothing needs doing" in office.page) != to_do
 
 
+@pytest.mark.parametrize(
+    ("simulated", "clock", "missed"), [(False, "10:00", 1), (False, "12:00", 2), (True, "12:00", 0)]
+)
+def test_a_day_that_a_desk_in_use_did_not_bid_is_no_all_clear(office, simulated, clock, missed):
+    office.publish(TODAY - dt.timedelta(1), simulated=simulated)
+    office.look(clock)
+    assert [task[:10] for task in office.tasks if "was not bid" in task] == [str(TODAY), str(TOMORROW)][:missed]
+    assert ("Act now" in office.page) == bool(missed)
+
+
 def test_a_bid_is_placed_only_by_a_reply_to_its_own_version(office):
     office.publish(omie=RECORD)
     assert office.look()[0] == "To send" and "placed" not in office.page.lower()
@@ -125,4 +135,5 @@ def test_running_totals_count_settled_days_and_keep_simulated_ones_apart(office)
     office.look("10:00")
     rows = {date: re.findall(r'number">([^<]*)', row) for date, row in re.findall(r"<tr><td>([\d-]+)(.*)", office.page)}
     assert rows["2025-11-30"] == ["1,000", "34", "2,000", "1,234"] and rows["2025-11-27"][3] == "77,000"
-    assert office.tasks == ["Settle 2025-11-29."] and "Damaged" in office.page and "&lt;i&gt;odd" in office.page
+    assert [task[:18] for task in office.tasks] == ["2025-12-03 was not", "Settle 2025-11-29."]
+    assert "Damaged" in office.page and "&lt;i&gt;odd" in office.page
