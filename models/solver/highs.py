@@ -22,6 +22,7 @@ _PRIMAL_IF_FEASIBLE, _DUAL = 0, 1
 _PRIMAL_STEPS = 5000  # past this the primal simplex has stalled, and a cold dual solve is quicker
 _PRESOLVED_COLUMNS = 3000  # a smaller model is quicker without
 _ROUGH_STEPS = 10_000
+_FEASIBLE = 1e-6  # HiGHS's own tolerance for a whole-numbered answer. A linear optimum can end just past its 1e-7
 GRACE_S = 10.0  # HiGHS checks its clock only now and then
 
 _STATUS: Any = highspy.HighsModelStatus
@@ -88,7 +89,7 @@ class Highs:
     def __init__(self, rows: Constraints, lower: Floats, upper: Floats, binary: Bools | None = None) -> None:
         self._highs: Any = highspy.Highs()
         self._columns = np.arange(len(lower), dtype=np.int32)
-        self._is_mip = binary is not None
+        self._is_mip, self._is_rough = binary is not None, False
         self.set(output_flag=False, threads=1)  # one thread, so that the answer does not depend on the machine
         if binary is None:  # these models are well scaled. HiGHS presolves only a solve that has no basis to start from
             self.set(presolve="on" if len(lower) >= _PRESOLVED_COLUMNS else "off", simplex_scale_strategy=0)
@@ -134,6 +135,10 @@ class Highs:
     def start_from(self, x: Floats) -> None:
         self._highs.setSolution(len(x), self._columns, x)
 
+    def be_rough(self, tolerance: float) -> None:
+        self._is_rough = True
+        self.set(solver="hipdlp", kkt_tolerance=tolerance, pdlp_iteration_limit=_ROUGH_STEPS)
+
     def run(self, until: float, floor: float = -np.inf, steps: int = _NO_STEP_LIMIT) -> Ending:
         """Solves until the monotonic clock reads `until`.
 
@@ -141,17 +146,19 @@ class Highs:
         """
         if not self._is_mip:
             self.set(objective_bound=-floor, simplex_iteration_limit=steps)
+        status = None
         for _ in range(2):
             # A linear model's clock runs on from solve to solve.
             spent_s = 0.0 if self._is_mip else self._highs.getRunTime()
             self.set(time_limit=spent_s + max(until - time.monotonic(), 1e-6))
             self._highs.run()
             status = self._highs.getModelStatus()
-            if status in _ENDINGS:
+            if status in _ENDINGS and (status != _STATUS.kOptimal or self._is_rough or self._is_feasible()):
                 return _ENDINGS[status]
             self._highs.clearSolver()  # a warm, unscaled start can fail numerically where a cold one does not
             self.set(presolve="on", simplex_scale_strategy=2)
-        raise SolveError(f"The solver failed: {self._highs.modelStatusToString(self._highs.getModelStatus())}.")
+        cause = "its optimum breaks a limit" if status == _STATUS.kOptimal else self._highs.modelStatusToString(status)
+        raise SolveError(f"The solver failed: {cause}.")
 
     def run_after_new_prices(self, until: float, *, far: bool) -> Ending:
         """A small change of objective is quickest by the primal simplex, and a large one from no basis at all."""
@@ -167,9 +174,7 @@ class Highs:
 
     @property
     def x(self) -> Floats | None:
-        if self._highs.getInfo().primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
-            return None
-        return np.array(self._highs.getSolution().col_value)
+        return np.array(self._highs.getSolution().col_value) if self._is_feasible() else None
 
     @property
     def solution(self) -> Solution | None:
@@ -181,6 +186,12 @@ class Highs:
     def proven_bound(self) -> float:
         return -self._highs.getInfo().mip_dual_bound
 
+    def _is_feasible(self) -> bool:
+        info = self._highs.getInfo()
+        return info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible) or (
+            self._highs.getModelStatus() == _STATUS.kOptimal and info.max_primal_infeasibility <= _FEASIBLE
+        )
+
 
 def rough_optimum(
     rows: Constraints, lower: Floats, upper: Floats, objective: Linear, tolerance: float, until: float
@@ -188,7 +199,7 @@ def rough_optimum(
     """By the primal-dual hybrid gradient method, which comes near the optimum and is only nearly feasible."""
     lp = Highs(rows, lower, upper)
     lp.maximise(objective.vector, objective.constant)
-    lp.set(solver="hipdlp", kkt_tolerance=tolerance, pdlp_iteration_limit=_ROUGH_STEPS)
+    lp.be_rough(tolerance)
     try:
         return None if lp.run(until) == "infeasible" else lp.solution
     except SolveError:  # the caller has the simplex method to turn to

@@ -2,7 +2,9 @@
 
 import itertools
 import threading
+from types import SimpleNamespace
 
+import highspy
 import numpy as np
 import pytest
 
@@ -204,3 +206,38 @@ def test_a_solver_that_hangs_after_finding_an_answer_gives_it_with_its_gap_and_a
 def test_a_deadline_with_no_answer_names_the_settings():
     with pytest.raises(SolveError, match=r"no schedule within its deadline.*solver\.deadline_s"):
         checked_plan(portfolio_of(WIND, BATTERY, solver={"deadline_s": 1e-6}), windy(0, paths=20))
+
+
+def blur_optima(monkeypatch, excess, until_cold=False):
+    """HiGHS can call a linear model optimal and its point infeasible, as it does at 2e-7 past a limit."""
+
+    class Blurred(highspy.Highs):
+        is_blurred = True
+
+        def clearSolver(self):
+            self.is_blurred = not until_cold
+            return super().clearSolver()
+
+        def getInfo(self):
+            info = super().getInfo()
+            if not self.is_blurred:
+                return info
+            status = int(highspy.SolutionStatus.kSolutionStatusInfeasible)
+            return SimpleNamespace(primal_solution_status=status, max_primal_infeasibility=excess)
+
+    monkeypatch.setattr(highspy, "Highs", Blurred)
+
+
+@pytest.mark.parametrize(("excess", "until_cold"), [(2e-7, False), (1e-3, True)])
+def test_an_optimum_just_past_a_limit_is_taken_and_one_further_off_is_solved_again(monkeypatch, excess, until_cold):
+    best_eur = checked_plan(portfolio_of(WIND), windy(0)).objective
+    blur_optima(monkeypatch, excess, until_cold)
+    plan = checked_plan(portfolio_of(WIND), windy(0))
+    assert plan.objective == pytest.approx(best_eur)
+    assert not plan.deadline_hit
+
+
+def test_an_optimum_that_stays_past_a_limit_is_not_blamed_on_the_deadline(monkeypatch):
+    blur_optima(monkeypatch, 1e-3)
+    with pytest.raises(SolveError, match="its optimum breaks a limit"):
+        checked_plan(portfolio_of(WIND), windy(0))
