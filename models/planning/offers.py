@@ -46,7 +46,8 @@ class Offers:
             if (unit, market) in zip(self.table["unit"], self.table["market"], strict=True):
                 raise MissingDataError(
                     f"The day's {PRICE_SERIES[market]} is not in yet, so what cleared there is not known. "
-                    "A position is never guessed: run this again once the result is out."
+                    "A position is never guessed: run this again once the result is out, or give your programme with "
+                    "--cleared. OMIE's public intraday prices come only after delivery, and those of ESIOS at once."
                 )
             return np.zeros_like(values[DAY_AHEAD_PRICE])
         void = next((values.get(auction.no_result, 0) for auction in AUCTIONS if auction.market == market), 0)

@@ -110,7 +110,7 @@ def _read(rows: pd.DataFrame, options: ReadOptions, place: str, wanted: str | No
         area = next((area for area in (*SPAIN, "") if area in areas), None)
         if area is None and not name.startswith("esios_"):
             raise Unreadable(f"indicator {indicator} has no values for Spain, only for areas {', '.join(areas[:9])}")
-        if area is not None and len(areas) > 1:
+        if area is not None and len(areas) > 1 and wanted is None:  # a fetch asked for Spain, so it is no news
             reading.warnings.append(f"Indicator {indicator} has {len(areas)} areas; only Spain's ({area}) is read.")
         for each in areas if area is None else [area]:
             own = group.loc[group["area"] == each]

@@ -40,6 +40,10 @@ def test_each_auction_has_spains_prices_for_the_periods_that_it_covers(live, ser
     assert np.flatnonzero(np.isfinite(on_day(table, THIRD_INTRADAY.price, Day.of(LONG_DAY))))[0] + 1 == 53
 
 
+def test_other_countries_in_a_reply_are_no_cause_for_a_warning(live):
+    assert not live.load(live.portfolio("esios", intraday=ALL_THREE, days=1)).warnings
+
+
 @both_services
 def test_a_day_with_no_result_is_marked_complete_and_not_asked_for_again(live, service):
     portfolio, store = live.portfolio(service, intraday=ALL_THREE, days=1), Store(live.store)
