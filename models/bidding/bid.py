@@ -12,7 +12,7 @@ from ..planning.offers import Offers
 from ..planning.plan import Plan
 from ..portfolio.schema import Portfolio
 from ..scenarios.scenario_set import ScenarioSet
-from .risk import Risk, counted_at
+from .risk import Risk, left_out_at
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,7 @@ class Bid:
     @property
     def left_out(self) -> list[Auction]:
         """The auctions still to come that its expected profit and risk do not count."""
-        counted = counted_at(self.portfolio, self.auction).intraday_auctions
-        return [auction for auction in self.portfolio.intraday_auctions if auction not in counted]
+        return left_out_at(self.portfolio, self.auction)
 
     @property
     def scenarios(self) -> ScenarioSet:

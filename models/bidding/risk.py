@@ -39,6 +39,11 @@ def counted_at(portfolio: Portfolio, auction: Auction) -> Portfolio:
     )
 
 
+def left_out_at(portfolio: Portfolio, auction: Auction) -> list[Auction]:
+    counted = counted_at(portfolio, auction).intraday_auctions
+    return [later for later in portfolio.intraday_auctions if later not in counted]
+
+
 def measure_risk(
     portfolio: Portfolio, bids: Bids, states: States, forecast: Forecast, draws: ScenarioSet | None = None
 ) -> Risk:

@@ -46,15 +46,16 @@ def survey(
     portfolio: Portfolio, path: Path, outputs: Outputs, now: dt.datetime, settled_by: dt.date
 ) -> tuple[Overview, dict[str, str]]:
     """The overview, and what each refusal of ours says, by its reply's digest. Days up to `settled_by` are overdue."""
-    folder, today = programmes_folder(portfolio, path), now.astimezone(MADRID).date()
+    folder = programmes_folder(portfolio, path)
     replies, warnings = read_replies(folder) if folder else ([], [])
     days = {day.date: day for day in _live_days(outputs.root)}
     desk = _Desk(portfolio, now, replies)
+    today = desk.today
     coming = {today + ONE_DAY, *(date for date in days if date >= today)}
     shown = sorted(coming | set(list(days)[-1:]), key=lambda date: (date != today + ONE_DAY, date < today, date))
     cards = {date: desk.cards(days.get(date) or _LiveDay(date, {})) for date in shown}
     tasks = [card.task for date in sorted(cards) for card in cards[date] if card.task]
-    tasks += [*_missed(days, now), *(Task(warning) for warning in warnings)]
+    tasks += [*desk.missed(days), *(Task(warning) for warning in warnings)]
     if late := [str(d) for d, day in days.items() if d <= settled_by and day.bids and not _settlement(day)]:
         which = late[0] if len(late) == 1 else f"{len(late)} days, from {late[0]} to {late[-1]}"
         tasks.append(Task(f"Settle {which}."))
@@ -98,16 +99,6 @@ def _live_days(root: Path) -> Iterator[_LiveDay]:
             yield _LiveDay(date, {}, is_damaged=True)
 
 
-def _missed(days: Mapping[dt.date, _LiveDay], now: dt.datetime) -> Iterator[Task]:
-    """On a desk that bids for real, a day that passed its gate with no offers is no all-clear until it is over."""
-    today = now.astimezone(MADRID).date()
-    real = [date for date, day in days.items() if day.bids and not day.bids[DAY_AHEAD]["simulated"]]
-    for date in (today, today + ONE_DAY):
-        is_in_use = any(date - _IN_USE_FOR <= earlier < date for earlier in real)
-        if is_in_use and date not in days and now >= DAY_AHEAD.at(date, DAY_AHEAD.gate_time):
-            yield Task(f"{date} was not bid, and its day-ahead auction has closed. Trade that day by hand.", True)
-
-
 def _settlement(day: _LiveDay) -> Summary:
     return day.bids.get(DAY_AHEAD, {}).get("settlement", {})
 
@@ -135,6 +126,18 @@ class _Desk:
     portfolio: Portfolio
     now: dt.datetime
     replies: Sequence[Reply]
+
+    @property
+    def today(self) -> dt.date:
+        return self.now.astimezone(MADRID).date()
+
+    def missed(self, days: Mapping[dt.date, _LiveDay]) -> Iterator[Task]:
+        """On a desk that bids for real, a day that passed its gate with no offers is no all-clear until it is over."""
+        real = [date for date, day in days.items() if day.bids and not day.bids[DAY_AHEAD]["simulated"]]
+        for date in (self.today, self.today + ONE_DAY):
+            is_in_use = any(date - _IN_USE_FOR <= earlier < date for earlier in real)
+            if is_in_use and date not in days and self.now >= self.portfolio.closes(DAY_AHEAD, date):
+                yield Task(f"{date} was not bid, and its day-ahead auction has closed. Trade that day by hand.", True)
 
     def cards(self, day: _LiveDay) -> list[Card]:
         gates = sorted({*self.portfolio.gates, *day.bids})
@@ -178,7 +181,7 @@ class _Desk:
             links = [Link(text, f"{day.date}/{auction.path(name)}") for text, name in pages]
             text = f"{title} for {day.date}, by {self._clock(gate)}: {todo}"
             task = Task(text, tone == "alert") if todo and is_open else None
-            if state == REFUSED and not is_open and day.date >= self.now.astimezone(MADRID).date():
+            if state == REFUSED and not is_open and day.date >= self.today:
                 task = Task(f"{title} for {day.date} was refused, and has closed. Give the programme files.", True)
             return Card(title, timing, state, tone, detail, links, task)
 
@@ -186,7 +189,7 @@ class _Desk:
             start = auction.at(day.date, self.portfolio.operations.start_time(auction))
             if not is_open:
                 return card("Not bid", "caution")
-            if auction > DAY_AHEAD and not day.bids and self.now >= DAY_AHEAD.at(day.date, DAY_AHEAD.gate_time):
+            if auction > DAY_AHEAD and not day.bids and self.now >= self.portfolio.closes(DAY_AHEAD, day.date):
                 return card("Not bid", "quiet", "The day has no bid to build on.")
             if self.now < start:
                 return card("Not bid yet", "quiet", f"Due {self._clock(start)}.")
@@ -229,7 +232,7 @@ class _Desk:
     def _schedule(self, day: _LiveDay) -> Card:
         delay = dt.timedelta(minutes=self.portfolio.operations.schedule_delay_minutes)
         due = [auction for auction in day.bids if auction.at(day.date, auction.result_time) + delay <= self.now]
-        is_over = day.date < self.now.astimezone(MADRID).date()
+        is_over = day.date < self.today
         task = None if is_over else Task(f"Schedule for {day.date}: run bidflow schedule --day {day.date}.")
         if day.schedule is None:
             if due:

@@ -1,6 +1,8 @@
 """The words that reports and the terminal share."""
 
+from ...models.auctions import DAY_AHEAD
 from ...models.bidding.bid import Bid
+from ...models.bidding.risk import left_out_at
 from ...models.portfolio.schema import Portfolio
 
 SIMULATED_NOTE = "Prices, weather and output are simulated. No figure here is real money."
@@ -29,7 +31,7 @@ def job_name(bid: Bid) -> str:
 
 def without_later_auctions(portfolio: Portfolio) -> str:
     """Ends a label of the morning's expected figure, where it stands beside a realised one that has them all."""
-    return ", without the later auctions" * (len(portfolio.intraday_auctions) > 1)
+    return ", without the later auctions" * bool(left_out_at(portfolio, DAY_AHEAD))
 
 
 def left_out_note(bid: Bid) -> str:
