@@ -135,5 +135,8 @@ def test_running_totals_count_settled_days_and_keep_simulated_ones_apart(office)
     office.look("10:00")
     rows = {date: re.findall(r'number">([^<]*)', row) for date, row in re.findall(r"<tr><td>([\d-]+)(.*)", office.page)}
     assert rows["2025-11-30"] == ["1,000", "34", "2,000", "1,234"] and rows["2025-11-27"][3] == "77,000"
-    assert [task[:18] for task in office.tasks] == ["2025-12-03 was not", "Settle 2025-11-29."]
+    assert office.tasks == [
+        "2025-12-03 was not bid, and its day-ahead auction has closed. Trade that day by hand.",
+        "Settle 2025-11-29.",
+    ]
     assert "Damaged" in office.page and "&lt;i&gt;odd" in office.page
